@@ -1,0 +1,1 @@
+"""Optimal decentralized LQG control of a swarm, one process per agent."""

@@ -1,0 +1,1 @@
+"""The person's side: commands, scenario files, examples and reports."""

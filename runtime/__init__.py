@@ -1,0 +1,1 @@
+"""The coordinator's side: problem, design, processes and run records."""

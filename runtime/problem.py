@@ -1,0 +1,134 @@
+"""The problem as a value: agents, who hears whom, and the shared cost."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+from typing import Literal, TypeAlias
+
+from scipy.sparse import csr_array
+
+from ..agents.arrays import Array
+from ..agents.errors import InputError
+
+Time: TypeAlias = Literal["continuous", "discrete"]
+Gains: TypeAlias = Literal["sampled", "continuous"]
+Protocol: TypeAlias = Literal["state", "innovation", "input"]
+KeyPath: TypeAlias = tuple[str | int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Agent:
+    """dx = A x + B u + w and y = C x + v, with noise intensities W (w), V (v) and U (w with v)."""
+
+    name: str
+    A: Array
+    B: Array
+    C: Array
+    W: Array
+    V: Array
+    U: Array
+    x0: Array
+    # For pictures only: the agent is drawn at slot + x[position].
+    slot: tuple[float, ...] = ()
+    position: tuple[int, ...] = ()
+    state_names: tuple[str, ...] = ()
+    input_names: tuple[str, ...] = ()
+
+    @property
+    def n(self) -> int:
+        return self.A.shape[0]
+
+    @property
+    def m(self) -> int:
+        return self.B.shape[1]
+
+    @property
+    def p(self) -> int:
+        return self.C.shape[0]
+
+
+@dataclass(frozen=True)
+class Edge:
+    """`target` hears `source`. Times are in seconds."""
+
+    source: str
+    target: str
+    delay: float = 0.0
+    loss: float = 0.0  # long-run share of messages lost
+    burst: float | None = None  # mean length of a run of losses, in ticks; None: each is independent
+    outages: tuple[tuple[float, float], ...] = ()  # [start, end)
+
+
+@dataclass(frozen=True, eq=False)
+class Disturbance:
+    """With no duration the state jumps by `vector` at time `at`; with one, `vector` adds to dx/dt."""
+
+    agent: str
+    at: float
+    vector: Array
+    duration: float | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a problem was written, so that an error found later can still point at its line."""
+
+    file: str | None = None
+    lines: Mapping[KeyPath, int] = field(default_factory=dict[KeyPath, int])
+
+    def error(self, at: KeyPath, cause: str, remedy: str) -> InputError:
+        """An error at a key path such as ("agents", "2", "A"), or at its nearest known parent."""
+        known = (at[:depth] for depth in range(len(at), 0, -1))
+        line = next((self.lines[path] for path in known if path in self.lines), None)
+        place = [f"{self.file}:{line}" if line else self.file] if self.file else []
+        if len(at) > 1 and at[0] == "agents":
+            place.append(f"agent {at[1]}")
+        return InputError(": ".join([*place, f"{cause}. {remedy}"]))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A checked scenario. The cost x'Qx + 2x'Nu + u'Ru is stacked in the order of `agents`."""
+
+    agents: tuple[Agent, ...]
+    edges: tuple[Edge, ...]
+    Q: csr_array
+    R: csr_array
+    N: csr_array
+    name: str = "swarm"
+    time: Time = "continuous"
+    dt: float = 0.01
+    duration: float = 60.0
+    seed: int = 0
+    gains: Gains = "sampled"
+    protocol: Protocol | None = None
+    disturbances: tuple[Disturbance, ...] = ()
+    source: Source = field(default_factory=Source, repr=False)
+    notes: tuple[str, ...] = ()  # what the reader assumed, for the user to see
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(agent.name for agent in self.agents)
+
+    @cached_property
+    def by_name(self) -> dict[str, Agent]:
+        return {agent.name: agent for agent in self.agents}
+
+    @cached_property
+    def x_slices(self) -> dict[str, slice]:
+        return stacked(self.names, (agent.n for agent in self.agents))
+
+    @cached_property
+    def u_slices(self) -> dict[str, slice]:
+        return stacked(self.names, (agent.m for agent in self.agents))
+
+    @cached_property
+    def y_slices(self) -> dict[str, slice]:
+        return stacked(self.names, (agent.p for agent in self.agents))
+
+
+def stacked(names: Iterable[str], sizes: Iterable[int]) -> dict[str, slice]:
+    """Where each named block lies when blocks of these sizes stand side by side."""
+    ends = [0, *accumulate(sizes)]
+    return {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(names)}

@@ -1,0 +1,225 @@
+"""From an agent's keys, and those of its model, to a checked agent."""
+
+from collections.abc import Generator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ...agents.arrays import Array
+from ...runtime.problem import Agent, KeyPath
+from . import limits
+from .definite import is_definite, is_semidefinite, symmetrized
+from .faults import Context, Fault, counted, suggest
+from .matrices import dense, described, read_matrix, read_vector, require_finite, require_room, shaped
+from .models import BUILT_IN, Model
+from .schema import AgentKeys, Scenario
+
+# The paper's keys, and the textbook keys whose place they take.
+_ROLES = {"B2": "B", "C2": "C", "B1": "W", "D21": "V"}
+_MATRICES = ("A", "B", "C", "W", "V", "U")
+
+
+@dataclass(frozen=True, eq=False)
+class _Given:
+    key: str
+    value: Any
+    at: KeyPath | None  # None in a built-in model
+
+
+@dataclass(frozen=True)
+class _Merged:
+    """An agent's keys over its model's, by role."""
+
+    given: dict[str, _Given]
+    built_in: Model | None = None
+
+
+_Dynamics: TypeAlias = dict[str, Array]
+
+
+def read_agents(scenario: Scenario, context: Context) -> tuple[tuple[Agent, ...], list[Model | None]]:
+    """The agents, and the built-in model behind each one that has any."""
+    models = {name: _Merged(_given(model.keys(), None, context), model) for name, model in BUILT_IN.items()}
+    for name, keys in scenario.models.items():
+        models[name] = _merge(keys, ("models", name), models, context)
+    if scenario.model:
+        _find(scenario.model, ("model",), models, context)
+
+    agents: list[Agent] = []
+    built_in: list[Model | None] = []
+    checked: dict[tuple[_Given | None, ...], _Dynamics] = {}  # a thousand agents may share one model
+    numbers = 0
+    for name, keys in (scenario.agents or {}).items():
+        merged = _merge(keys, ("agents", name), models, context, scenario.model)
+        reader = _AgentReader(name, merged.given, context)
+        origin = tuple(merged.given.get(role) for role in _MATRICES)
+        if scenario.time == "discrete" and any(given and given.at is None for given in origin):
+            cause = "the built-in models are in continuous time, but this scenario is discrete"
+            raise context.error(("agents", name), cause, "Remove `time: discrete`, or give its own matrices.")
+        if origin not in checked:
+            checked[origin] = reader.dynamics()
+        numbers += sum(matrix.size for matrix in checked[origin].values())
+        with context.at("agents", about="the scenario is too large"):
+            require_room(numbers)
+        agents.append(reader.agent(checked[origin]))
+        built_in.append(merged.built_in)
+    return tuple(agents), built_in
+
+
+def _find(name: str, at: KeyPath, models: dict[str, _Merged], context: Context) -> _Merged:
+    if name not in models:
+        raise context.error(at, f"unknown model {name!r}", suggest(name, models, "models defined so far"))
+    return models[name]
+
+
+def _merge(
+    keys: AgentKeys, at: KeyPath, models: dict[str, _Merged], context: Context, default: str | None = None
+) -> _Merged:
+    own = _given({key: value for key, value in keys if key != "model" and value is not None}, at, context)
+    model = keys.model or (None if "A" in own else default)
+    base = _find(model, (*at, "model"), models, context) if model else _Merged({})
+    return _Merged(base.given | own, base.built_in)
+
+
+def _given(keys: dict[str, Any], at: KeyPath | None, context: Context) -> dict[str, _Given]:
+    roles: dict[str, _Given] = {}
+    for key, value in keys.items():
+        role = _ROLES.get(key, key)
+        if role in roles:
+            cause = f"both {roles[role].key} and {key} are given, and each defines {role}"
+            remedy = "Use the paper's A, B1, B2, C2, D21 or the textbook A, B, C, W, V."
+            raise context.error((*(at or ()), key), cause, remedy)
+        roles[role] = _Given(key, value, at and (*at, key))
+    return roles
+
+
+@dataclass(frozen=True)
+class _AgentReader:
+    name: str
+    given: dict[str, _Given]
+    context: Context
+
+    @contextmanager
+    def checking(self, role: str, about: str = "") -> Generator[_Given]:
+        """Report a fault at the line of this key, even if that lies in the agent's model."""
+        given = self.given[role]
+        about = about or given.key
+        if given.at is None:
+            at, about = ("agents", self.name), f"{about} of the built-in model"
+        else:
+            at = given.at
+            about = f"{about} (used by agent {self.name})" if at[0] == "models" else about
+        with self.context.at(*at, about=about):
+            yield given
+
+    def matrix(self, role: str, rows: int | None, columns: int | None, why: str) -> Array:
+        with self.checking(role) as given:
+            written = read_matrix(given.value, self.context)
+            matrix = shaped(written, rows, columns)
+            if rows not in (None, matrix.shape[0]) or columns not in (None, matrix.shape[1]):
+                sizes = [counted(size, noun) for size, noun in ((rows, "row"), (columns, "column")) if size]
+                remedy = f"Give it {' and '.join(sizes)}"
+                if matrix.shape[::-1] == (rows or matrix.shape[1], columns or matrix.shape[0]):
+                    remedy += ": it may be transposed"
+                elif written.ndim == 1 and written.size == rows == columns:
+                    remedy += ", or write {diag: [...]}"
+                raise Fault(f"it is {described(written)}, but {why}", f"{remedy}.")
+            if given.key not in ("B1", "D21") and max(matrix.shape) > limits.DIMENSION:
+                cause = f"it is {described(matrix)}, and the limit for one agent is {limits.DIMENSION:,}"
+                raise Fault(cause, "Reduce the model.")
+            return dense(matrix)
+
+    def dynamics(self) -> _Dynamics:
+        self.require_complete()
+        A = self.matrix("A", None, None, "")
+        n = len(A)
+        if A.shape != (n, n):
+            with self.checking("A"):
+                raise Fault(f"it is {described(A)}, not square", "Give it one row and one column a state.")
+        states = f"A is {n}x{n}"
+        B, C = self.matrix("B", n, None, states), self.matrix("C", None, n, states)
+        outputs = f"{self.given['C'].key} has {counted(len(C), 'row')}"
+        (W, B1), (V, D21) = self.intensity("W", n, states), self.intensity("V", len(C), outputs)
+        if not is_definite(V):
+            with self.checking("V", "V" if D21 is None else "V = D21 D21'"):
+                remedy = "Give every measurement some noise of its own, however small."
+                raise Fault("it is singular, but must be positive definite", remedy)
+        if B1 is not None and D21 is not None:
+            U = self.cross_term(B1, D21)
+        elif "U" in self.given:
+            U = self.matrix("U", n, len(C), f"{states} and {outputs}")
+            if not is_semidefinite(np.block([[W, U], [U.T, V]])):
+                with self.checking("U"):
+                    raise Fault("it makes the joint noise [W U; U' V] indefinite", "Make U smaller.")
+        else:
+            U = np.zeros((n, len(C)))
+        return {"A": A, "B": B, "C": C, "W": W, "V": V, "U": U}
+
+    def require_complete(self) -> None:
+        paper = any(given.key in _ROLES for given in self.given.values())
+        spelling = {role: key for key, role in _ROLES.items()} if paper else {}
+        if missing := [spelling.get(role, role) for role in "ABCWV" if role not in self.given]:
+            cause = f"{', '.join(missing)} {'is' if len(missing) == 1 else 'are'} missing"
+            remedy = (
+                f"Give A, B, C, W, V; or A, B1, B2, C2, D21; or a model ({', '.join(BUILT_IN)} are built in)."
+            )
+            raise self.context.error(("agents", self.name), cause, remedy)
+
+    def intensity(self, role: str, size: int, why: str) -> tuple[Array, Array | None]:
+        """W or V, and its factor if the paper's key gave it."""
+        key = self.given[role].key
+        if key != role:
+            factor = self.matrix(role, size, None, why)
+            with self.checking(role, f"{role} = {key} {key}'"):
+                require_finite(product := factor @ factor.T)
+                return symmetrized(product), factor
+        matrix = self.matrix(role, size, size, why)
+        with self.checking(role):
+            matrix = symmetrized(matrix)
+            if not is_semidefinite(matrix):
+                cause = f"it is indefinite (it has the eigenvalue {np.linalg.eigvalsh(matrix)[0]:.3g})"
+                raise Fault(cause, "A noise intensity must be positive semidefinite: check its signs.")
+        return matrix, None
+
+    def cross_term(self, B1: Array, D21: Array) -> Array:
+        if "U" in self.given:
+            with self.checking("U"):
+                raise Fault("B1 and D21 already define it", "Remove U, or give W and V in their place.")
+        if B1.shape[1] != D21.shape[1]:
+            # Blame the agent's own key before its model's.
+            own = (self.given["V"].at or ())[:1] == ("agents",)
+            with self.checking("V" if own else "W"):
+                cause = f"B1 is {described(B1)} and D21 is {described(D21)}, but they act on the same noise"
+                raise Fault(cause, "Give them the same number of columns, padding with zeros.")
+        return B1 @ D21.T
+
+    def agent(self, dynamics: _Dynamics) -> Agent:
+        n, m = dynamics["B"].shape
+        fields: dict[str, Any] = {role: matrix.copy() for role, matrix in dynamics.items()}
+        fields["x0"] = np.zeros(n)
+        if "x0" in self.given:
+            with self.checking("x0") as given:
+                fields["x0"] = read_vector(given.value, n, self.context)
+        for role, size, noun in (("state_names", n, "state"), ("input_names", m, "input")):
+            if role in self.given:
+                with self.checking(role) as given:
+                    if len(given.value) == size:
+                        fields[role] = given.value
+                    elif given.at:  # a built-in model's labels lapse when its sizes are overridden
+                        cause = f"it has {counted(len(given.value), 'name')} for {counted(size, noun)}"
+                        raise Fault(cause, f"Give one name for each {noun}.")
+        if "position" in self.given:
+            with self.checking("position") as given:
+                fields["position"] = position = given.value
+                if any(index >= n for index in position) or len(set(position)) < len(position):
+                    cause = f"{list(position)} does not pick distinct states of the agent's {n}"
+                    raise Fault(cause, f"Count from 0 to {n - 1}.")
+        if "slot" in self.given:
+            with self.checking("slot") as given:
+                fields["slot"] = slot = given.value
+                if slot and (size := len(fields.get("position", ()))) not in (0, len(slot)):
+                    cause = f"it has {counted(len(slot), 'coordinate')}, but position has {size}"
+                    raise Fault(cause, "Give one coordinate for each position state.")
+        return Agent(self.name, **fields)

@@ -1,0 +1,91 @@
+"""From a scenario's data to a checked problem."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...agents.errors import InputError
+from ...runtime.problem import Agent, Disturbance, Problem
+from .agents import read_agents
+from .cost import FORMS, read_cost
+from .edges import read_edges
+from .faults import Context, Fault, suggest
+from .matrices import read_vector
+from .models import Model, Weights
+from .schema import CostKeys, DisturbanceKeys, FormationKeys, Scenario
+from .validation import validate
+
+_DT = {"continuous": 0.01, "discrete": 1.0}
+_TICKS = 6000  # in a run of unstated length
+_MOST_TICKS = 10**15
+
+
+def assemble(data: Any, context: Context, name: str, options: Mapping[str, Any]) -> Problem:
+    """`name` is used if the scenario has none, and the checked `options` override its keys."""
+    scenario = validate(Scenario, data, context)
+    agents, models = read_agents(scenario, context)
+    edges = read_edges(scenario, context)
+    built_in = [model for model in models if model]
+    cost = scenario.cost
+    if cost is None:
+        if len(built_in) < len(agents):
+            raise context.error(("cost",), "there is no cost", FORMS)
+        context.note("no cost is given, so the agents keep formation along every edge")
+        cost = CostKeys(formation=FormationKeys())
+    weights = built_in[0].weights if built_in else Weights()
+    Q, R, N = read_cost(cost, agents, edges, weights, context)
+    by_name = {agent.name: agent for agent in agents}
+    return Problem(
+        agents,
+        edges,
+        Q,
+        R,
+        N,
+        name=scenario.name or name,
+        time=scenario.time,
+        disturbances=tuple(
+            _disturbance(keys, k, by_name, context) for k, keys in enumerate(scenario.disturbances)
+        ),
+        **_settings(scenario, built_in, options, context),
+        source=context.source,
+        notes=tuple(context.notes),
+    )
+
+
+def _settings(
+    scenario: Scenario, models: Sequence[Model], options: Mapping[str, Any], context: Context
+) -> dict[str, Any]:
+    def refuse(key: str, cause: str, remedy: str) -> InputError:
+        if key in options:
+            return InputError(f"option --{key}: {cause}. {remedy}")
+        return context.error((key,), cause, remedy)
+
+    dt = scenario.dt or min((model.dt for model in models), default=_DT[scenario.time])
+    duration = scenario.duration or min((model.duration for model in models), default=_TICKS * dt)
+    settings: dict[str, Any] = {"dt": dt, "duration": duration}
+    settings |= {key: getattr(scenario, key) for key in ("seed", "gains", "protocol")} | dict(options)
+    if scenario.time == "discrete":
+        if settings["gains"] == "continuous":
+            raise refuse("gains", "a discrete scenario has no continuous gains", "Use sampled gains.")
+        if scenario.dt not in (None, settings["dt"]):
+            cause = f"the matrices of this discrete scenario are per tick of {scenario.dt:g} s"
+            raise refuse("dt", cause, "Leave dt as it is, or give continuous-time matrices.")
+    if not settings["duration"] / settings["dt"] < _MOST_TICKS:
+        cause = f"{settings['duration']:g} s in ticks of {settings['dt']:g} s is over {_MOST_TICKS:.0e} ticks"
+        raise refuse("dt" if "dt" in options else "duration", cause, "Shorten the run or lengthen the tick.")
+    return settings
+
+
+def _disturbance(
+    keys: DisturbanceKeys, index: int, agents: Mapping[str, Agent], context: Context
+) -> Disturbance:
+    with context.at("disturbances", index, about=f"disturbance {index + 1}"):
+        if keys.agent not in agents:
+            raise Fault(f"unknown agent {keys.agent!r}", suggest(keys.agent, agents, "agents"))
+        given = {key for key in ("kick", "push", "duration") if getattr(keys, key) is not None}
+        if given not in ({"kick"}, {"push", "duration"}):
+            cause = f"it has {' and '.join(sorted(given)) or 'no effect'}"
+            raise Fault(cause, "Give either `kick`, or `push` with `duration`.")
+    key = "kick" if "kick" in given else "push"
+    with context.at("disturbances", index, key, about=f"{key} on agent {keys.agent}"):
+        vector = read_vector(getattr(keys, key), agents[keys.agent].n, context)
+    return Disturbance(keys.agent, keys.at, vector, keys.duration)

@@ -1,0 +1,152 @@
+"""The shared cost, from any of its forms, as checked sparse Q, R and N."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.sparse import block_array, csr_array
+
+from ...runtime.problem import Agent, Edge, stacked
+from .definite import is_definite, is_semidefinite, symmetrized
+from .faults import Context, Fault, counted, suggest
+from .formation import formation_terms
+from .matrices import described, read_matrix, require_finite, require_room, shaped
+from .models import Weights
+from .schema import CostKeys, TermKeys
+from .terms import Term, sum_terms
+
+Cost: TypeAlias = tuple[csr_array, csr_array, csr_array]
+
+FORMS = "Give C1 and D12; or Q, R and perhaps N; or `formation`, `terms` or both."
+
+
+def read_cost(
+    keys: CostKeys, agents: Sequence[Agent], edges: Sequence[Edge], weights: Weights, context: Context
+) -> Cost:
+    """`weights` are the defaults of the formation cost."""
+    given = [key for key, value in keys if value is not None]
+    n, m = sum(agent.n for agent in agents), sum(agent.m for agent in agents)
+    if set(given) in ({"Q", "R"}, {"Q", "R", "N"}):
+        Q, R, N = _from_weights(keys, n, m, context)
+    elif set(given) == {"C1", "D12"}:
+        Q, R, N = _from_output(keys, n, m, context)
+    elif given and set(given) <= {"terms", "formation"}:
+        by_name = {agent.name: agent for agent in agents}
+        terms = [_read_term(term, k, by_name, context) for k, term in enumerate(keys.terms or ())]
+        if keys.formation:
+            weights = weights._replace(**keys.formation.model_dump(exclude_none=True))
+            with context.at("cost", "formation", about="formation"):
+                terms += formation_terms(agents, edges, weights, context)
+        with context.at("cost", about="the cost"):
+            Q, R, N = sum_terms(terms, agents)
+    else:
+        raise context.error(
+            ("cost",), f"the cost has {', '.join(given) or 'no keys'}, which is not one form", FORMS
+        )
+    return _checked(Q, R, N, agents, given, context)
+
+
+def _matrix(
+    keys: CostKeys, key: str, rows: int | None, columns: int, why: str, context: Context
+) -> csr_array:
+    with context.at("cost", key, about=key):
+        written = read_matrix(getattr(keys, key), context)
+        matrix = shaped(written, rows, columns)
+        if rows not in (None, matrix.shape[0]) or columns != matrix.shape[1]:
+            size = f"Make it {rows}x{columns}" if rows else f"Give it {counted(columns, 'column')}"
+            raise Fault(
+                f"it is {described(written)}, but {why}", f"{size}, stacked in the order of `agents`."
+            )
+        return csr_array(matrix)
+
+
+def _from_weights(keys: CostKeys, n: int, m: int, context: Context) -> Cost:
+    sizes = f"the agents have {counted(n, 'state')} and {counted(m, 'input')} in all"
+    Q, R = _matrix(keys, "Q", n, n, sizes, context), _matrix(keys, "R", m, m, sizes, context)
+    return Q, R, csr_array((n, m)) if keys.N is None else _matrix(keys, "N", n, m, sizes, context)
+
+
+def _from_output(keys: CostKeys, n: int, m: int, context: Context) -> Cost:
+    C1 = _matrix(keys, "C1", None, n, f"the agents have {counted(n, 'state')} in all", context)
+    sizes = f"C1 has {counted(C1.shape[0], 'row')} and the agents have {counted(m, 'input')} in all"
+    D12 = _matrix(keys, "D12", C1.shape[0], m, sizes, context)
+    with context.at("cost", about="the cost"):
+        require_room(int((np.diff(C1.indptr) + np.diff(D12.indptr)).max()) ** 2)
+    return csr_array(C1.T @ C1), csr_array(D12.T @ D12), csr_array(C1.T @ D12)
+
+
+def _read_term(keys: TermKeys, index: int, agents: Mapping[str, Agent], context: Context) -> Term:
+    blocks: dict[str, dict[str, Any]] = {"state": {}, "input": {}}
+    rows = None
+    for part, matrices in (("state", keys.state), ("input", keys.input)):
+        for name, value in matrices.items():
+            with context.at(
+                "cost", "terms", index, part, name, about=f"cost term {index + 1}, {part} of agent {name}"
+            ):
+                if name not in agents:
+                    raise Fault("there is no such agent", suggest(name, agents, "agents"))
+                size = agents[name].n if part == "state" else agents[name].m
+                written = read_matrix(value, context)
+                matrix = shaped(written, size if written.ndim == 0 else rows, size)
+                if matrix.shape[1] != size:
+                    cause = f"it is {described(written)}, but the agent has {counted(size, part)}"
+                    raise Fault(cause, f"Give it {counted(size, 'column')}.")
+                if rows not in (None, matrix.shape[0]):
+                    cause = (
+                        f"it has {counted(matrix.shape[0], 'row')}, but the term's first matrix has {rows}"
+                    )
+                    raise Fault(
+                        cause, "The matrices of one term are summed: give them the same number of rows."
+                    )
+                rows, blocks[part][name] = matrix.shape[0], matrix
+    if rows is None:
+        raise context.error(
+            ("cost", "terms", index), f"cost term {index + 1} is empty", "Give it `state` or `input`."
+        )
+    return Term(keys.weight, blocks["state"], blocks["input"])
+
+
+def _checked(Q: Any, R: Any, N: Any, agents: Sequence[Agent], given: list[str], context: Context) -> Cost:
+    names = [agent.name for agent in agents]
+    states, inputs = stacked(names, (a.n for a in agents)), stacked(names, (a.m for a in agents))
+    with context.at("cost", about="the scenario is too large"):
+        dynamics = sum(M.size for a in agents for M in (a.A, a.B, a.C, a.W, a.V, a.U))
+        require_room(dynamics + Q.nnz + R.nnz + N.nnz)
+    with context.at("cost", "Q", about="the cost's Q"):
+        Q = _semidefinite(Q, states, "states")
+    with context.at(
+        "cost", "D12" if "D12" in given else "R", about="the cost's R" + " = D12'D12" * ("D12" in given)
+    ):
+        R = _semidefinite(R, inputs, "inputs")
+        if not is_definite(R):
+            cause = (
+                f"it is singular{_culprit(R, inputs, 'inputs', is_definite)}, but must be positive definite"
+            )
+            raise Fault(cause, "Give every input some cost of its own, however small.")
+    with context.at("cost", "N", about="the cost's N"):
+        require_finite(N)
+        if N.count_nonzero() and not is_semidefinite(block_array([[Q, N], [N.T, R]], format="csr")):
+            raise Fault("it makes [Q N; N' R] indefinite, so the cost can be negative", "Make N smaller.")
+    return _canonical(Q), _canonical(R), _canonical(N)
+
+
+def _semidefinite(M: Any, blocks: Mapping[str, slice], noun: str) -> Any:
+    require_finite(M)
+    M = symmetrized(M)
+    if not is_semidefinite(M):
+        cause = f"it is indefinite{_culprit(M, blocks, noun, is_semidefinite)}, so the cost can be negative"
+        raise Fault(cause, "Make it positive semidefinite: check its signs, or write the cost as `terms`.")
+    return M
+
+
+def _culprit(M: Any, blocks: Mapping[str, slice], noun: str, passes: Callable[[Any], bool]) -> str:
+    failing = (name for name, block in blocks.items() if not passes(M[block, block]))
+    return next((f" on the {noun} of agent {name}" for name in failing), "")
+
+
+def _canonical(M: Any) -> csr_array:
+    """One storage for one matrix, so that sums over it give the same bits wherever it was read from."""
+    M = csr_array(M, copy=True)
+    M.sum_duplicates()
+    M.eliminate_zeros()
+    return M

@@ -1,0 +1,89 @@
+"""Faults in a scenario, and the context that knows where each one was written."""
+
+import difflib
+import os
+import reprlib
+from collections.abc import Generator, Iterable
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ...agents.errors import InputError
+from ...runtime.problem import KeyPath, Source
+
+
+class Fault(Exception):
+    """What is wrong and how to mend it, raised by code that does not know the place."""
+
+    def __init__(self, cause: str, remedy: str, line: int | None = None) -> None:
+        super().__init__(cause, remedy)
+        self.cause, self.remedy, self.line = cause, remedy, line
+
+    def within(self, file: object) -> "Fault":
+        """The same fault, saying in which file it lies."""
+        return Fault(
+            f"{file}:{self.line}: {self.cause}" if self.line else f"{file}: {self.cause}", self.remedy
+        )
+
+
+@dataclass
+class Context:
+    """One reading of one scenario."""
+
+    source: Source = field(default_factory=Source)
+    folder: Path = field(default_factory=Path)  # what file names are relative to
+    notes: list[str] = field(default_factory=list[str])
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def path(self, name: Any) -> Path:
+        """A file that the scenario names. It may have been written on Windows."""
+        if not isinstance(name, str | Path) or not str(name).strip():
+            raise Fault(f"{shown(name)} is not a file name", "Write it like {file: plant.mat}.")
+        return self.folder / os.path.expanduser(str(name).replace("\\", "/"))  # noqa: PTH111 (never raises)
+
+    def error(self, at: KeyPath, cause: str, remedy: str) -> InputError:
+        if len(at) > 1 and at[0] == "models":
+            cause = f"model {at[1]}: {cause}"
+        return self.source.error(at, cause, remedy)
+
+    @contextmanager
+    def at(self, *path: str | int, about: str = "") -> Generator[None]:
+        """Report any fault in the block at this key path."""
+        try:
+            yield
+        except Fault as fault:
+            cause = f"{about}: {fault.cause}" if about else fault.cause
+            raise self.error(path, cause, fault.remedy) from None
+
+
+def suggest(word: str, known: Iterable[str], kind: str) -> str:
+    """A remedy for an unknown word: the nearest known one, or else what there is."""
+    choices = list(known)
+    folded = {choice.casefold(): choice for choice in reversed(choices)}
+    if close := difflib.get_close_matches(word.strip().casefold(), folded, n=1, cutoff=0.65):
+        return f"Did you mean {folded[close[0]]!r}?"
+    return f"The {kind} are: {listed(choices, 20)}." if choices else f"There are no {kind}."
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def shown(value: Any) -> str:
+    """A value, short enough for a message."""
+    return "nothing" if value is None else reprlib.repr(value)
+
+
+def first_line(error: BaseException) -> str:
+    """A library's own account of a failure, short enough for a message."""
+    return (str(error).strip().splitlines() or [type(error).__name__])[0][:200].rstrip(".")

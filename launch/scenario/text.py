@@ -1,0 +1,86 @@
+"""The one place that opens people's files and decodes their text."""
+
+import codecs
+import re
+from pathlib import Path
+
+from .faults import Context, Fault, suggest
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f]")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if path.is_dir():
+            raise Fault("this is a folder", "Name a file in it.")
+        size = path.stat().st_size
+        if size <= limit:
+            with path.open("rb") as file:
+                data = file.read(size or limit + 1)  # a pipe or a device has no size
+            if len(data) <= limit:
+                return data
+    except FileNotFoundError:
+        raise Fault("there is no such file", _neighbour(path)) from None
+    except (OSError, ValueError) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise Fault(f"cannot read the file ({cause})", "Check its name and permissions.") from None
+    raise Fault(
+        f"the file is larger than {limit // 10**6} MB, the limit for its format",
+        "Keep large matrices in .npz or .mat files, and large graphs in edge lists.",
+    )
+
+
+def read_text(path: Path, limit: int, context: Context) -> str:
+    return decode(read_bytes(path, limit), path.name, context)
+
+
+def decode(data: bytes, name: str, context: Context, declared: str | None = None) -> str:
+    """Text with Unix line ends, from any Unicode encoding or else from the Western Windows code page."""
+    encoding = _marked_encoding(data) or declared
+    try:
+        text = data.decode(encoding or "utf-8")
+    except (UnicodeError, LookupError):
+        if encoding:
+            raise Fault(f"the file is not valid {encoding} text", "Save it as UTF-8.") from None
+        text = data.decode("cp1252", errors="replace")
+        context.note(
+            f"{name} is not UTF-8, so it was read as Windows-1252; if names look wrong, save it as UTF-8"
+        )
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS tools end a file with Ctrl-Z
+    text = re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text
+    if found := _CONTROL.search(text):
+        cause = f"the file holds the control character U+{ord(found[0]):04X}, so it is not plain text"
+        raise Fault(cause, "Save it as UTF-8 text.", line_at(text, found.start()))
+    return text
+
+
+def line_at(text: str, offset: int) -> int:
+    return text.count("\n", 0, offset) + 1
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero half of each ASCII character.
+    even, odd = data[0:400:2], data[1:400:2]
+    if 2 * odd.count(0) > len(odd) and 2 * even.count(0) < len(even):
+        return "utf-16-le"
+    if 2 * even.count(0) > len(even) and 2 * odd.count(0) < len(odd):
+        return "utf-16-be"
+    return None
+
+
+def _neighbour(path: Path) -> str:
+    try:
+        names = sorted(other.name for other in path.parent.iterdir() if other.suffix == path.suffix)
+    except OSError:
+        return f"There is no folder {path.parent}."
+    return suggest(path.name, names, f"{path.suffix} files in that folder".lstrip())

@@ -1,0 +1,6 @@
+"""From a problem to its optimal gains and costs. docs/design.md has the mathematics."""
+
+from .result import Costs, Design, design
+from .sampling import TickModel
+
+__all__ = ["Costs", "Design", "TickModel", "design"]

@@ -1,0 +1,165 @@
+"""Who hears whom: the transitive closure of the edges, its matrix S, and the delay on each link."""
+
+import heapq
+import math
+from collections import Counter
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from ..agents.arrays import Index
+from .problem import Problem
+
+_ROUND_OFF = 1e-9  # 0.07 / 0.01 is a hair above 7, and means 7 ticks
+_MOST_TICKS = 2.0**40  # keeps sums of delays exact; the design refuses far shorter ones
+
+
+class Graph:
+    """The closure of a problem's edges. All but `order` and `link_count` is worked out on first use."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.names = problem.names
+        self._problem = problem
+        self._index = {name: i for i, name in enumerate(self.names)}
+        self._edges: dict[tuple[int, int], int] = {}
+        for edge in problem.edges:
+            if edge.source != edge.target:
+                pair = self._index[edge.source], self._index[edge.target]
+                ticks = _whole_ticks(edge.delay, problem.dt)
+                self._edges[pair] = min(ticks, self._edges.get(pair, ticks))
+
+        groups, successors = self._condensed()
+        self.acyclic = len(groups) == len(self.names)
+        self.order = tuple(self.names[i] for group in groups for i in group)
+        self._reach = np.zeros((len(self.names),) * 2, dtype=bool)
+        for group in reversed(groups):
+            row = self._reach[sorted(successors[group[0]])].any(axis=0)
+            row[group] = True
+            self._reach[group] = row
+        np.fill_diagonal(self._reach, False)
+        self.link_count = int(np.count_nonzero(self._reach))
+
+    @cached_property
+    def descendants(self) -> dict[str, tuple[str, ...]]:
+        """Each agent, followed by those that hear it, in file order."""
+        return {name: (name, *self._named(self._reach[i])) for name, i in self._index.items()}
+
+    @cached_property
+    def ancestors(self) -> dict[str, tuple[str, ...]]:
+        """The others that each agent hears, in file order."""
+        return {name: self._named(self._reach[:, i]) for name, i in self._index.items()}
+
+    @cached_property
+    def links(self) -> tuple[tuple[str, str], ...]:
+        return tuple((name, other) for name in self.names for other in self.descendants[name][1:])
+
+    @cached_property
+    def S(self) -> Index:
+        """S[i, j] is 1 where agent `order[i]` is, or hears, agent `order[j]`."""
+        rows = [self._index[name] for name in self.order]
+        return self._reach[np.ix_(rows, rows)].T + np.eye(len(rows), dtype=np.int64)
+
+    @cached_property
+    def S_inv(self) -> NDArray[Any] | None:
+        """The exact inverse: int64, or Python integers where those are too short. None with a cycle."""
+        if not self.acyclic:
+            return None
+        place = {name: i for i, name in enumerate(self.order)}
+        inverse = np.zeros((len(place),) * 2, dtype=np.int64 if self.amplification < 2**63 else object)
+        for name, row in self._inverse_rows.items():
+            for other, weight in row.items():
+                inverse[place[name], place[other]] = weight
+        return inverse
+
+    def weights(self, name: str) -> dict[str, int]:
+        """S⁻¹(name, k) for every strict ancestor k, zeros included."""
+        row = self._inverse_rows[name]
+        return {other: row.get(other, 0) for other in self.ancestors[name]}
+
+    @cached_property
+    def amplification(self) -> float:
+        """The largest absolute row sum of S⁻¹, which multiplies round-off. Infinite with a cycle."""
+        if not self.acyclic:
+            return math.inf
+        return max(sum(map(abs, row.values())) for row in self._inverse_rows.values())
+
+    @cached_property
+    def delays(self) -> dict[tuple[str, str], int]:
+        """Ticks along the quickest path, for every link."""
+        if not any(self._edges.values()):
+            return dict.fromkeys(self.links, 0)
+        ticks = dijkstra(self._adjacency(list(self._edges.values())))[self._reach]
+        return dict(zip(self.links, map(int, ticks), strict=True))
+
+    @cached_property
+    def delayed(self) -> bool:
+        return any(self._edges.values()) and any(self.delays.values())
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        dt = self._problem.dt
+        rounded = [
+            f"{edge.source} -> {edge.target} from {edge.delay:g} s to {held:g} s"
+            for edge in self._problem.edges
+            if (held := _whole_ticks(edge.delay, dt) * dt) > edge.delay * (1 + 2 * _ROUND_OFF)
+        ]
+        if not rounded:
+            return ()
+        more = f", and {len(rounded) - 3} more" if len(rounded) > 3 else ""
+        return (f"delays are rounded up to whole ticks of {dt:g} s: {', '.join(rounded[:3])}{more}",)
+
+    @cached_property
+    def _inverse_rows(self) -> dict[str, dict[str, int]]:
+        """The nonzero entries of S⁻¹, by forward substitution in Python's unbounded integers."""
+        if not self.acyclic:
+            raise ValueError("S has no inverse when the graph has a cycle")
+        rows: dict[str, dict[str, int]] = {}
+        for name in self.order:
+            row = Counter({name: 1})
+            for ancestor in self.ancestors[name]:
+                row.subtract(rows[ancestor])
+            rows[name] = {other: weight for other, weight in row.items() if weight}
+        return rows
+
+    def _named(self, chosen: NDArray[np.bool_]) -> tuple[str, ...]:
+        return tuple(self.names[i] for i in np.flatnonzero(chosen).tolist())
+
+    def _adjacency(self, values: list[int]) -> csr_array:
+        sources, targets = np.array(list(self._edges), dtype=np.int32).reshape(-1, 2).T
+        return csr_array((np.array(values, dtype=float), (sources, targets)), shape=(len(self.names),) * 2)
+
+    def _condensed(self) -> tuple[list[list[int]], dict[int, set[int]]]:
+        """Groups of agents that all hear each other, and the edges between groups, by first member.
+
+        The groups come in topological order, with ties in file order.
+        """
+        _, labels = connected_components(self._adjacency([1] * len(self._edges)), connection="strong")
+        _, firsts = np.unique(labels, return_index=True)
+        first: list[int] = firsts[labels].tolist()
+        members: dict[int, list[int]] = {}
+        for i, head in enumerate(first):
+            members.setdefault(head, []).append(i)
+        successors = {head: set[int]() for head in members}
+        for source, target in self._edges:
+            if first[source] != first[target]:
+                successors[first[source]].add(first[target])
+
+        waiting = Counter(head for heads in successors.values() for head in heads)
+        ready = [head for head in members if not waiting[head]]
+        groups: list[list[int]] = []
+        while ready:
+            head = heapq.heappop(ready)
+            groups.append(members[head])
+            for successor in successors[head]:
+                waiting[successor] -= 1
+                if not waiting[successor]:
+                    heapq.heappush(ready, successor)
+        return groups, successors
+
+
+def _whole_ticks(delay: float, dt: float) -> int:
+    return math.ceil(min(delay / dt * (1 - _ROUND_OFF), _MOST_TICKS))

@@ -29,7 +29,7 @@ class Graph:
         for edge in problem.edges:
             if edge.source != edge.target:
                 pair = self._index[edge.source], self._index[edge.target]
-                ticks = _whole_ticks(edge.delay, problem.dt)
+                ticks = whole_ticks(edge.delay, problem.dt)
                 self._edges[pair] = min(ticks, self._edges.get(pair, ticks))
 
         groups, successors = self._condensed()
@@ -105,7 +105,7 @@ class Graph:
         rounded = [
             f"{edge.source} -> {edge.target} from {edge.delay:g} s to {held:g} s"
             for edge in self._problem.edges
-            if (held := _whole_ticks(edge.delay, dt) * dt) > edge.delay * (1 + 2 * _ROUND_OFF)
+            if (held := whole_ticks(edge.delay, dt) * dt) > edge.delay * (1 + 2 * _ROUND_OFF)
         ]
         if not rounded:
             return ()
@@ -161,5 +161,5 @@ class Graph:
         return groups, successors
 
 
-def _whole_ticks(delay: float, dt: float) -> int:
+def whole_ticks(delay: float, dt: float) -> int:
     return math.ceil(min(delay / dt * (1 - _ROUND_OFF), _MOST_TICKS))

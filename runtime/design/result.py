@@ -1,14 +1,19 @@
 """The design that a run uses."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from ...agents.arrays import Array
 from ..graph import Graph
 from ..problem import Problem
 from .predicted import predicted_cost, unstable_tick
+from .realizations import reduced_innovation
 from .sampling import TickModel, tick_models
 from .synthesis import Progress, Synthesis
 from .threads import one_thread
+
+if TYPE_CHECKING:
+    from control import StateSpace
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,20 @@ class Design:
     staged: dict[str, tuple[Array, ...]] = field(repr=False)
     costs: Costs
     notes: tuple[str, ...]
+
+    def controller(self) -> "StateSpace":
+        """The whole swarm's controller as a python-control system, with u = K y (no minus sign).
+
+        y and u stand in file order. Continuous gains give a continuous system. Sampled gains give one
+        with step `dt`, which includes the delays.
+        """
+        try:
+            from control import StateSpace
+        except ImportError as error:
+            raise ImportError("controller() needs python-control: pip install 'swarmlqg[control]'") from error
+        K = reduced_innovation(self)
+        y, u = [f"y[{i}]" for i in range(K.B.shape[1])], [f"u[{i}]" for i in range(len(K.C))]
+        return StateSpace(K.A, K.B, K.C, 0, K.dt, inputs=y, outputs=u)
 
 
 def design(

@@ -1,6 +1,6 @@
 """One set of gains: each agent's estimator and regulator, and its share of the cost."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -76,10 +76,10 @@ class Synthesis:
             )
         check_delays(self.problem, graph)
 
-    def regulator(self, members: Sequence[str]) -> Regulator:
-        slices = self.problem.x_slices
+    def regulator(self, agents: Collection[str]) -> Regulator:
+        members = sorted(agents, key=lambda name: self.problem.x_slices[name].start)
         try:
-            return self.regulators.solve(sorted(members, key=lambda name: slices[name].start))
+            return self.regulators.solve(members)
         except riccati.NoSolution:
             raise unsolved(self.problem, members, "control", sampled=self._sampled) from None
 

@@ -1,0 +1,133 @@
+"""`launch design`: the gains, S⁻¹ and the costs, without running."""
+
+from collections.abc import Callable, Generator, Sequence
+from contextlib import contextmanager
+from threading import Timer
+from typing import TYPE_CHECKING, Any
+
+from ..console import err, note, out, print_json, print_table
+from . import options
+
+if TYPE_CHECKING:
+    from ...agents.arrays import Array
+    from ...runtime.design.survey import Survey
+    from ...runtime.graph import Graph
+    from ...runtime.problem import Gains, Problem
+
+_FEW_AGENTS = 12
+_FEW_NUMBERS = 1000
+_PATIENCE = 2.0  # seconds before progress is shown
+_COSTS = {
+    "centralized": "everyone hears everyone",
+    "optimal": "the best on this graph",
+    "predicted": "these gains, run at this dt",
+    "isolated": "no links",
+}
+
+
+def design(
+    graph: options.Graph,
+    model: options.Model = None,
+    dt: options.Dt = None,
+    gains: options.Gains = None,
+    json: options.Json = False,
+) -> None:
+    """Show the optimal gains, S⁻¹ and the costs, without running."""
+    from ...runtime.design.survey import survey
+    from ...runtime.graph import Graph
+
+    problem = options.load_problem(graph, model, dt=dt, gains=gains)
+    closure = Graph(problem)
+    with slow_progress("designing") as progress:
+        found = survey(problem, closure, progress)
+    for text in found.notes:
+        note(text)
+    if json:
+        print_json(_document(closure, found))
+    else:
+        _show(problem, closure, found)
+
+
+@contextmanager
+def slow_progress(label: str) -> Generator[Callable[[int, int], None]]:
+    """A progress bar on standard error that appears only if the work takes a while. A log gets one line."""
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    bar = Progress(label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), console=err, transient=True)
+    task = bar.add_task(label, total=None)
+    timer = Timer(_PATIENCE, bar.start if err.is_terminal else lambda: err.print(f"{label} ..."))
+    timer.start()
+    try:
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+    finally:
+        timer.cancel()
+        timer.join()
+        if err.is_terminal:
+            bar.stop()
+
+
+def _costs(found: "Survey", kind: "Gains") -> dict[str, float | None]:
+    gains = found.gains[kind]
+    return {
+        "optimal": gains.optimal,
+        "centralized": gains.centralized,
+        "isolated": gains.isolated,
+        "predicted": found.predicted.get(kind),
+    }
+
+
+def _document(graph: "Graph", found: "Survey") -> dict[str, Any]:
+    return {
+        "agents": graph.order,
+        "S": graph.S,
+        "S_inv": graph.S_inv,
+        "descendants": graph.descendants,
+        "continuous": None,
+        "sampled": None,
+    } | {kind: {"F": gains.F, "L": gains.L, **_costs(found, kind)} for kind, gains in found.gains.items()}
+
+
+def _show(problem: "Problem", graph: "Graph", found: "Survey") -> None:
+    kind = problem.gains if problem.gains in found.gains else next(iter(found.gains))
+    gains = found.gains[kind]
+    delay = f", delays of up to {max(graph.delays.values())} ticks" if graph.delayed else ""
+    out.print(f"{problem.name}: agents {len(graph.names):,}, links {graph.link_count:,}", end="")
+    out.print(f", dt {problem.dt:g} s{delay}\n")
+
+    few = len(graph.names) <= _FEW_AGENTS
+    if graph.S_inv is None:
+        out.print("The graph has a cycle, so S has no inverse.\n")
+    elif few:
+        rows = zip(graph.order, graph.S_inv.tolist(), strict=True)
+        print_table(["S⁻¹", *graph.order], ([name, *map(str, row)] for name, row in rows))
+        out.print()
+    else:
+        out.print(f"The largest absolute row sum of S⁻¹ is {graph.amplification:,}.\n")
+
+    if few and sum(F.size for F in gains.F.values()) <= _FEW_NUMBERS:
+        for name, descendants in graph.descendants.items():
+            _print_matrix(f"F of agent {name} ({kind}), over {', '.join(descendants)}", gains.F[name])
+            _print_matrix(f"L of agent {name} ({kind})", gains.L[name])
+    else:
+        out.print("The gains are too many to show here: --json prints them all.\n")
+
+    costs = [_costs(found, kind) for kind in found.gains]
+    print_table(
+        ["cost", "", *found.gains],
+        ([key, meaning, *_cells([column[key] for column in costs])] for key, meaning in _COSTS.items()),
+        left=2,
+    )
+
+
+def _cells(costs: Sequence[float | None]) -> list[str]:
+    return ["unstable" if cost is None else f"{cost:#.7g}" for cost in costs]
+
+
+def _print_matrix(title: str, matrix: "Array") -> None:
+    cells = [[f"{value:.4g}" for value in row] for row in (matrix + 0.0).tolist()]  # + 0.0 turns -0 into 0
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ("  " + " ".join(map(str.rjust, row, widths)) for row in cells)
+    out.print("\n".join([title, *lines, ""]))
+
+
+COMMANDS = (design,)

@@ -1,0 +1,95 @@
+"""`launch links`: which link is worth having?"""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Option
+
+from ...agents.errors import InputError
+from ..console import note, out, print_json, print_table
+from . import options
+from .design import slow_progress
+
+if TYPE_CHECKING:
+    from ...runtime.design.links import Change
+
+_ROWS = 15
+
+
+def links(
+    graph: options.Graph,
+    model: options.Model = None,
+    budget: Annotated[int, Option(metavar="K", min=0, help="Propose K new edges, one after another.")] = 0,
+    delay: Annotated[float, Option(metavar="S", min=0, help="Delay of a new edge, in seconds.")] = 0.0,
+    protocol: Annotated[
+        Literal["state", "innovation", "input"] | None, Option(help="The protocol whose bytes are counted.")
+    ] = None,
+    dt: options.Dt = None,
+    gains: options.Gains = None,
+    json: options.Json = False,
+) -> None:
+    """Rank the links by what removing or adding each does to the optimal cost and to the bytes sent."""
+    from ...runtime.design.links import link_values
+    from ...runtime.graph import Graph
+
+    if not math.isfinite(delay):
+        raise InputError(f"--delay is {delay}. Give a number of seconds.")
+    problem = options.load_problem(graph, model, dt=dt, gains=gains, protocol=protocol)
+    closure = Graph(problem)
+    state_serves = closure.acyclic and not closure.delayed and not delay
+    protocol = problem.protocol or ("state" if state_serves else "innovation")
+    with slow_progress("ranking links") as progress:
+        values = link_values(problem, protocol, budget=budget, delay=delay, progress=progress)
+
+    for text in closure.notes:
+        note(text)
+    if len(values.proposed) < budget:
+        note(f"{len(values.proposed)} of {budget} edges are proposed: no further edge lowers the cost")
+    if None in (values.payload_bytes, *(c.payload_bytes for c in (*values.add, *values.proposed))):
+        note("`state` cannot serve a cycle or a delay; --protocol innovation or input counts those bytes too")
+    if json:
+        lists = {"remove": values.remove, "add": values.add, "proposed": values.proposed}
+        head = {"protocol": protocol, "optimal": values.optimal, "payload_bytes": values.payload_bytes}
+        print_json(head | {key: [_entry(change) for change in changes] for key, changes in lists.items()})
+        return
+
+    payload = "" if values.payload_bytes is None else f", {values.payload_bytes:,} payload bytes a tick"
+    out.print(f"{problem.name}: optimal cost {values.optimal:#.7g}{payload} under `{protocol}`")
+    _show("remove", values.remove, values.optimal, _ROWS)
+    _show("add", values.add, values.optimal, _ROWS)
+    if values.proposed:
+        _show("proposed, in order", values.proposed, values.optimal, budget)
+        final = values.optimal + sum(change.cost for change in values.proposed)
+        out.print(f"With these edges the optimal cost is {final:#.7g}.")
+
+
+def _entry(change: "Change") -> dict[str, Any]:
+    return {
+        "from": change.source,
+        "to": change.target,
+        "cost_change": change.cost,
+        "payload_bytes_change": change.payload_bytes,
+    }
+
+
+def _show(title: str, changes: Sequence["Change"], optimal: float, most: int) -> None:
+    out.print()
+    if not changes:
+        out.print(f"There is no edge to {title}.")
+        return
+    rows = [
+        [
+            f"{change.source} -> {change.target}",
+            f"{change.cost:+.6g}",
+            f"{change.cost / optimal:+.3%}" if optimal else "-",
+            "-" if change.payload_bytes is None else f"{change.payload_bytes:+,}",
+        ]
+        for change in changes[:most]
+    ]
+    print_table([title, "cost", "of optimal", "bytes a tick"], rows)
+    if len(changes) > most:
+        out.print(f"and {len(changes) - most:,} more that are worth no more: --json lists them all")
+
+
+COMMANDS = (links,)

@@ -1,0 +1,15 @@
+"""The bundled scenarios."""
+
+from pathlib import Path
+
+EXAMPLES = {
+    "five_node": "Five planar UAVs hold a formation in gusts.",
+    "five_node_delayed": "The same five, over links with 0.1 to 0.3 s of delay.",
+    "crazyflie": "Five 27 g quadrotors hover in a V, with 12 states and 4 inputs each.",
+    "platoon": "Seven unlike cars keep their gaps at 20 m/s.",
+    "satellites": "Four satellites fly in line in low orbit, in SI units.",
+}
+
+
+def example_path(name: str) -> Path:
+    return Path(__file__).with_name(f"{name}.yaml")

@@ -1,32 +1,139 @@
-"""People's files and arrays, as a checked problem."""
+"""People's files and arrays, as a checked problem. docs/scenario.md describes every key."""
 
+import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ...agents.errors import InputError
 from ...runtime.problem import Problem, Source
+from ..examples import EXAMPLES, example_path
 from . import limits
 from .assemble import assemble
 from .document import parse_json, parse_yaml
-from .faults import Context
+from .faults import Context, Fault, shown, suggest
+from .graph import from_networkx
+from .graph_files import PARSERS, read_graph
+from .models import BUILT_IN
+from .roster import read_scenario
+from .systems import without_systems
 from .text import read_text
 from .validation import validate_options
 
+__all__ = ["build", "load"]
 
-def load(path: str | Path, *, model: str | None = None, **overrides: Any) -> Problem:
-    """Read a scenario file."""
-    path = Path(path)
+
+def load(path: str | os.PathLike[str], *, model: str | None = None, **overrides: Any) -> Problem:
+    """Read a scenario or a graph file, and check it. Reading never runs code.
+
+    Args:
+        path: A YAML or JSON scenario, or a bare graph (DOT, GraphML, GML or an edge list). If there is no
+            such file, the name of a bundled example, such as "five_node", takes that example.
+        model: The model of every agent that has none: "uav", "crazyflie", "car", "satellite", or one under
+            the scenario's `models`. A bare graph needs it, and gets the formation cost.
+        **overrides: `dt`, `duration`, `seed`, `gains` or `protocol`, in place of the file's.
+
+    Returns:
+        The problem. Its `notes` say what the reader had to assume.
+
+    Raises:
+        InputError: With the file, line, agent, cause and remedy.
+    """
+    options = validate_options(overrides)
     context = Context()
-    example = Path(__file__).parent.parent / "examples" / f"{path.name.removesuffix('.yaml')}.yaml"
-    if not path.exists() and example.exists():
-        context.note(f"there is no file {path} here, so this is the bundled example")
-        path = example
-    data, lines = (parse_json if path.suffix == ".json" else parse_yaml)(
-        read_text(path, limits.DATA_BYTES, context)
-    )
-    context.source, context.folder = Source(str(path), lines), path.parent
-    return assemble(data, context, path.stem, validate_options(overrides))
+    file = _locate(Path(path), context)
+    # Notepad adds .txt to a scenario's name, so that suffix alone does not make an edge list.
+    is_graph = file.suffix.lower() in PARSERS and bool(model or file.suffix.lower() != ".txt")
+    with context.reading(file):
+        data, lines = (
+            ({"edges": read_graph(file, context)}, {}) if is_graph else _read_document(file, context)
+        )
+        if is_graph and not model:
+            raise Fault("a graph file has no dynamics", f"Add --model with one of {', '.join(BUILT_IN)}.")
+    context.source, context.folder = Source(str(file), lines), file.parent
+    if model:
+        own = data.get("models")
+        if model not in (known := [*BUILT_IN, *(own if isinstance(own, dict) else ())]):
+            raise InputError(f"option --model: unknown model {model!r}. {suggest(model, known, 'models')}")
+        data["model"] = model
+    scenario = read_scenario(data, context)
+    if model and not any(keys.takes_default_model() for keys in (scenario.agents or {}).values()):
+        raise InputError(
+            f"option --model: every agent in {file} has its own model or matrices. Leave it out."
+        )
+    return assemble(scenario, context, file.stem if file.stem.isprintable() else "swarm", options)
 
 
-def build(agents: Any, edges: Any = (), cost: Any = None, **keys: Any) -> Problem:
-    """Make a problem from arrays."""
-    return assemble({"agents": agents, "edges": edges, "cost": cost, **keys}, Context(), "swarm", {})
+def build(
+    agents: Mapping[Any, Any] | Iterable[Any] | None = None,
+    edges: Any = (),
+    cost: Mapping[str, Any] | None = None,
+    **keys: Any,
+) -> Problem:
+    """Make a problem from Python values, with the structure and the checks of a scenario file.
+
+    A matrix may be a NumPy array, a SciPy sparse matrix, or anything that a file allows. Names of any type
+    become text: agent 1 is "1". Arrays are copied.
+
+        cart = {"A": [[0, 1], [0, 0]], "B": [[0], [1]], "C": [[1, 0]], "W": np.diag([0, 1]), "V": 0.01}
+        problem = build({1: cart, 2: cart}, [(1, 2)], {"Q": np.eye(4), "R": np.eye(2)}, dt=0.02)
+        problem = build(edges=networkx.path_graph(5, networkx.DiGraph), model="uav")
+
+    Args:
+        agents: Name -> `A, B, C, W, V` or `A, B1, B2, C2, D21` or `model`, and perhaps `x0` and the other
+            agent keys. `system`, a python-control or SciPy state-space model with D = 0, gives `A, B, C`; a
+            discrete one also sets `time` and `dt`. With `model=`, a list of names or the graph alone will do.
+        edges: `(from, to)` pairs, mappings with `from`, `to` and perhaps `delay`, `loss`, `burst` and
+            `outages`, or a NetworkX graph with those edge attributes. Undirected means both ways.
+        cost: `Q, R` and perhaps `N`, or `C1, D12`, stacked in the order of `agents`; or `terms` or
+            `formation`. With built-in models it defaults to the formation cost.
+        **keys: Any other scenario key, such as `dt`, `duration`, `seed`, `model` or `disturbances`.
+
+    Returns:
+        The problem. Its `notes` say what had to be assumed.
+
+    Raises:
+        InputError: With the agent, cause and remedy.
+    """
+    context = Context()
+    if hasattr(edges, "is_directed"):
+        with context.at("edges"):
+            edges = from_networkx(edges)
+        edges.note_direction("the graph", context)
+    if isinstance(agents, Iterable) and not isinstance(agents, Mapping | str):
+        agents = list(agents)
+    data = without_systems({"agents": agents, "edges": edges, "cost": cost, **keys}, context)
+    return assemble(read_scenario(data, context), context, "swarm", {})
+
+
+def _locate(path: Path, context: Context) -> Path:
+    name = str(path).removesuffix(".yaml")
+    # os.path answers False where pathlib would raise, as for an overlong name.
+    if name in EXAMPLES and not os.path.isfile(path):  # noqa: PTH113
+        if os.path.isfile(own := f"{name}.yaml"):  # noqa: PTH113
+            context.note(f"there is no file {path} here, so this is {own}")
+            return Path(own)
+        context.note(f"there is no file {path} here, so this is the bundled example of that name")
+        return example_path(name)
+    if path.name == str(path) and path.suffix in ("", ".yaml", ".yml") and not os.path.lexists(path):
+        nearby = sorted(file.name for file in Path().glob("*.y*ml"))
+        known = dict.fromkeys([*nearby, *(f"{example}.yaml" for example in EXAMPLES)])
+        remedy = suggest(f"{path.stem}.yaml", known, "scenarios and examples")
+        raise InputError(f"{path}: there is no such file or bundled example. {remedy}")
+    return path
+
+
+def _read_document(file: Path, context: Context) -> tuple[dict[str, Any], Any]:
+    if file.suffix.lower() == ".json":
+        data, lines = parse_json(read_text(file, limits.DATA_BYTES, context))
+    else:
+        data, lines = parse_yaml(read_text(file, limits.YAML_BYTES, context))
+    if not isinstance(data, dict):
+        cause = (
+            "the file is empty"
+            if data is None
+            else f"a scenario maps keys to values, but this is {shown(data)}"
+        )
+        raise Fault(cause, "`launch new` writes a scenario to start from; a bare graph needs --model.")
+    data.pop("$schema", None)  # for editors
+    return data, lines

@@ -11,13 +11,11 @@ from ...agents.arrays import Array
 from ...runtime.problem import Agent, KeyPath
 from . import limits
 from .definite import is_definite, is_semidefinite, symmetrized
-from .faults import Context, Fault, counted, suggest
-from .matrices import dense, described, read_matrix, read_vector, require_finite, require_room, shaped
+from .faults import Context, Fault, counted, require_room, suggest
+from .matrices import dense, described, read_matrix, read_vector, require_finite, shaped
 from .models import BUILT_IN, Model
-from .schema import AgentKeys, Scenario
+from .schema import ROLES, AgentKeys, Scenario
 
-# The paper's keys, and the textbook keys whose place they take.
-_ROLES = {"B2": "B", "C2": "C", "B1": "W", "D21": "V"}
 _MATRICES = ("A", "B", "C", "W", "V", "U")
 
 
@@ -78,7 +76,7 @@ def _merge(
     keys: AgentKeys, at: KeyPath, models: dict[str, _Merged], context: Context, default: str | None = None
 ) -> _Merged:
     own = _given({key: value for key, value in keys if key != "model" and value is not None}, at, context)
-    model = keys.model or (None if "A" in own else default)
+    model = default if keys.takes_default_model() else keys.model
     base = _find(model, (*at, "model"), models, context) if model else _Merged({})
     return _Merged(base.given | own, base.built_in)
 
@@ -86,7 +84,7 @@ def _merge(
 def _given(keys: dict[str, Any], at: KeyPath | None, context: Context) -> dict[str, _Given]:
     roles: dict[str, _Given] = {}
     for key, value in keys.items():
-        role = _ROLES.get(key, key)
+        role = ROLES.get(key, key)
         if role in roles:
             cause = f"both {roles[role].key} and {key} are given, and each defines {role}"
             remedy = "Use the paper's A, B1, B2, C2, D21 or the textbook A, B, C, W, V."
@@ -158,8 +156,8 @@ class _AgentReader:
         return {"A": A, "B": B, "C": C, "W": W, "V": V, "U": U}
 
     def require_complete(self) -> None:
-        paper = any(given.key in _ROLES for given in self.given.values())
-        spelling = {role: key for key, role in _ROLES.items()} if paper else {}
+        paper = any(given.key in ROLES for given in self.given.values())
+        spelling = {role: key for key, role in ROLES.items()} if paper else {}
         if missing := [spelling.get(role, role) for role in "ABCWV" if role not in self.given]:
             cause = f"{', '.join(missing)} {'is' if len(missing) == 1 else 'are'} missing"
             remedy = (

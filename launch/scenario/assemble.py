@@ -9,22 +9,24 @@ from .agents import read_agents
 from .cost import FORMS, read_cost
 from .edges import read_edges
 from .faults import Context, Fault, suggest
+from .layout import placed
 from .matrices import read_vector
 from .models import Model, Weights
 from .schema import CostKeys, DisturbanceKeys, FormationKeys, Scenario
-from .validation import validate
 
 _DT = {"continuous": 0.01, "discrete": 1.0}
 _TICKS = 6000  # in a run of unstated length
 _MOST_TICKS = 10**15
 
 
-def assemble(data: Any, context: Context, name: str, options: Mapping[str, Any]) -> Problem:
+def assemble(scenario: Scenario, context: Context, name: str, options: Mapping[str, Any]) -> Problem:
     """`name` is used if the scenario has none, and the checked `options` override its keys."""
-    scenario = validate(Scenario, data, context)
     agents, models = read_agents(scenario, context)
     edges = read_edges(scenario, context)
     built_in = [model for model in models if model]
+    if scenario.layout:
+        spacing = scenario.layout.spacing or (built_in[0].spacing if built_in else 1.0)
+        agents = placed(agents, scenario.layout, spacing)
     cost = scenario.cost
     if cost is None:
         if len(built_in) < len(agents):

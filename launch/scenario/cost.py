@@ -8,9 +8,9 @@ from scipy.sparse import block_array, csr_array
 
 from ...runtime.problem import Agent, Edge, stacked
 from .definite import is_definite, is_semidefinite, symmetrized
-from .faults import Context, Fault, counted, suggest
+from .faults import Context, Fault, counted, require_room, suggest
 from .formation import formation_terms
-from .matrices import described, read_matrix, require_finite, require_room, shaped
+from .matrices import described, read_matrix, require_finite, shaped
 from .models import Weights
 from .schema import CostKeys, TermKeys
 from .terms import Term, sum_terms

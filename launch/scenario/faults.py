@@ -11,6 +11,7 @@ from typing import Any
 
 from ...agents.errors import InputError
 from ...runtime.problem import KeyPath, Source
+from . import limits
 
 
 class Fault(Exception):
@@ -48,7 +49,18 @@ class Context:
     def error(self, at: KeyPath, cause: str, remedy: str) -> InputError:
         if len(at) > 1 and at[0] == "models":
             cause = f"model {at[1]}: {cause}"
+        if len(at) > 1 and at[0] == "agents" and not (str(at[1]).strip() and str(at[1]).isprintable()):
+            line = self.source.lines.get(at[:2], 0)  # the name itself is unfit to print
+            return Source(self.source.file, {at[:1]: line}).error(at[:1], cause, remedy)
         return self.source.error(at, cause, remedy)
+
+    @contextmanager
+    def reading(self, file: object) -> Generator[None]:
+        """Report any fault in the block at its own line of this file."""
+        try:
+            yield
+        except Fault as fault:
+            raise InputError(f"{fault.within(file).cause}. {fault.remedy}") from None
 
     @contextmanager
     def at(self, *path: str | int, about: str = "") -> Generator[None]:
@@ -58,6 +70,12 @@ class Context:
         except Fault as fault:
             cause = f"{about}: {fault.cause}" if about else fault.cause
             raise self.error(path, cause, fault.remedy) from None
+
+
+def require_room(count: int) -> None:
+    if count > limits.NUMBERS:
+        cause = f"it holds {count:,} numbers, and the limit is {limits.NUMBERS:,}"
+        raise Fault(cause, "Use smaller models, and a sparse cost such as `terms` or `formation`.")
 
 
 def suggest(word: str, known: Iterable[str], kind: str) -> str:

@@ -10,7 +10,8 @@ from scipy.sparse import csr_array, diags_array, issparse
 
 from ...agents.arrays import Array
 from . import limits
-from .faults import Context, Fault, counted, shown, suggest
+from .faults import Context, Fault, counted, require_room, shown, suggest
+from .matrix_files import read_matrix_file
 
 # Scalars and flat lists keep their 0 or 1 dimensions until `shaped` knows what they stand for.
 Matrix: TypeAlias = Array | csr_array
@@ -67,12 +68,6 @@ def described(matrix: Matrix) -> str:
     return f"a list of {matrix.size}" if matrix.ndim else "one number"
 
 
-def require_room(count: int) -> None:
-    if count > limits.NUMBERS:
-        cause = f"it holds {count:,} numbers, and the limit is {limits.NUMBERS:,}"
-        raise Fault(cause, "Use smaller models, and a sparse cost such as `terms` or `formation`.")
-
-
 def require_finite(matrix: Matrix) -> None:
     values = matrix if isinstance(matrix, np.ndarray) else matrix.data
     if (np.abs(values) <= _LARGEST).all():
@@ -93,10 +88,9 @@ def _from_keys(keys: Mapping[Any, Any], context: Context) -> Matrix:
     if set(keys) == {"shape", "entries"}:
         return _from_entries(_floats(keys["shape"]), _floats(keys["entries"]))
     if set(keys) in ({"file"}, {"file", "var"}):
-        from .matrix_files import read_matrix_file
-
+        path = context.path(keys["file"])
         try:
-            return _floats(read_matrix_file(context.path(keys["file"]), keys.get("var"), context))
+            return _floats(read_matrix_file(path, keys.get("var"), context))
         except Fault as fault:
             raise fault.within(keys["file"]) from None
     known = ("diag", "file", "var", "shape", "entries")
@@ -140,6 +134,11 @@ def _floats(value: Any) -> Any:
     """Convert before any arithmetic, because integer types overflow silently."""
     if issparse(value):
         require_room(max(value.nnz, *value.shape))
+        if hasattr(value, "check_format"):  # SciPy trusts the indices in a file, and would crash on bad ones
+            try:
+                value.check_format(full_check=True)
+            except ValueError as error:
+                raise Fault(f"the sparse matrix is damaged ({error})", "Save it again.") from None
         value = value.toarray() if value.ndim == 1 else csr_array(value)
     dtype = getattr(value, "dtype", None)
     if dtype is not None and dtype.kind == "c":

@@ -1,7 +1,7 @@
 """The keys of a scenario. These classes check its structure and give its JSON Schema."""
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -15,6 +15,9 @@ from .faults import shown, suggest
 Shape: TypeAlias = Literal["chain", "star", "tree", "grid", "ring"]
 _T = TypeVar("_T")
 
+# The paper's keys, and the textbook keys whose place they take.
+ROLES = {"B2": "B", "C2": "C", "B1": "W", "D21": "V"}
+
 
 def _fault(cause: str, remedy: str, key: str | None = None) -> PydanticCustomError:
     return PydanticCustomError("fault", "{cause}", {"cause": cause, "remedy": remedy, "key": key})
@@ -25,23 +28,42 @@ def _name(value: Any) -> str:
         raise _fault(f"expected a name, not {shown(value)}", "Write one word or number, or text in quotes.")
     name = "" if value is None else str(value)
     if not name.strip():
-        raise _fault("a name is empty", "Give it at least one visible character.")
+        raise _fault("a name is empty", "Give it at least one visible character.", name)
     if not name.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in name):
-        raise _fault(f"the name {shown(name)} holds a control character", "Remove it.")
+        raise _fault(f"the name {shown(name)} holds a control character", "Remove it.", name)
     if len(name) > limits.NAME_LENGTH:
-        raise _fault(f"the name {shown(name)} is over {limits.NAME_LENGTH} characters long", "Shorten it.")
+        raise _fault(
+            f"the name {shown(name)} is over {limits.NAME_LENGTH} characters long", "Shorten it.", name
+        )
     return name
 
 
 def _by_name(value: Any) -> Any:
-    if not isinstance(value, Mapping):
-        return value
+    return _named(value.items()) if isinstance(value, Mapping) else value
+
+
+def _agents(value: Any) -> Any:
+    """A plain list of names is enough when all take the scenario's `model`."""
+    if isinstance(value, list | tuple | range):
+        if any(isinstance(item, Mapping) for item in value):
+            raise _fault(
+                "agents is a list, so they have no names", "Map each name to its keys: {a: {A: ...}}."
+            )
+        return _named((name, None) for name in value)
+    return value
+
+
+def _named(items: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
     named: dict[str, Any] = {}
-    for key, item in value.items():
+    for key, item in items:
         if (name := _name(key)) in named:
-            raise _fault(f"two names are both {name!r} as text", "Rename one of them.")
+            raise _fault(f"the name {name!r} is given twice", "Rename one of them.")
         named[name] = item
     return named
+
+
+def _is_null(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and value in ("~", "null"))
 
 
 def _number(value: Any) -> Any:
@@ -66,18 +88,19 @@ def _object(required: str, **keys: Any) -> dict[str, Any]:
 
 
 _NUMBER, _TEXT = {"type": "number"}, {"type": "string"}
+_NAME = {"type": ["string", "number", "boolean"]}
 _ROW = {"type": "array", "items": _NUMBER}
 _ROWS = {"type": "array", "items": _ROW}
-MATRIX_FORMS = [
+_MATRIX_FORMS = [
     *(_NUMBER, _TEXT, _ROW, _ROWS),
     _object("diag", diag={"anyOf": [_ROW, _TEXT]}),
     _object("file", file=_TEXT, var=_TEXT),
     _object("shape entries", shape=_ROW, entries=_ROWS),
 ]
 
-Name = Annotated[str, BeforeValidator(_name), WithJsonSchema({"type": ["string", "number", "boolean"]})]
+Name = Annotated[str, BeforeValidator(_name), WithJsonSchema(_NAME)]
 ByName = Annotated[dict[str, _T], BeforeValidator(_by_name)]
-Matrix = Annotated[Any, WithJsonSchema({"anyOf": MATRIX_FORMS})]
+Matrix = Annotated[Any, WithJsonSchema({"anyOf": _MATRIX_FORMS})]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_number)]
 NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
@@ -92,7 +115,7 @@ class Keys(BaseModel):
     @classmethod
     def _known_keys(cls, value: Any) -> Any:
         """Refuse unknown keys with a suggestion, and treat a key with no value as absent."""
-        if value is None:
+        if _is_null(value):
             return {}
         if not isinstance(value, Mapping):
             return value
@@ -104,13 +127,9 @@ class Keys(BaseModel):
                 raise _fault(
                     f"unknown key {shown(key)}", spaced or suggest(str(key), fields, "keys"), str(key)
                 )
-            is_null = isinstance(item, str) and item in ("~", "null") and key not in _NAME_KEYS
-            if item is not None and not is_null:
+            if not _is_null(item) or (key in ("from", "to", "agent") and item):  # an agent may be called null
                 given[key] = item
         return given
-
-
-_NAME_KEYS = ("name", "model", "from", "to", "agent")
 
 
 def _key(description: str, default: Any = None, **options: Any) -> Any:
@@ -138,6 +157,10 @@ class AgentKeys(Keys):
     slot: tuple[Number, ...] | None = _key("Where plots draw the agent when its position is 0.", max_length=3)
     state_names: tuple[Name, ...] | None = _key("A label for each state.")
     input_names: tuple[Name, ...] | None = _key("A label for each input.")
+
+    def takes_default_model(self) -> bool:
+        given = {ROLES.get(key, key) for key in self.model_fields_set}
+        return "model" not in given and not given >= set("ABCWV")
 
 
 class EdgeKeys(Keys):
@@ -213,10 +236,14 @@ class Scenario(Settings):
 
     name: Name | None = None
     time: Time = _key("discrete: the matrices are per tick.", "continuous")
-    model: Name | None = _key("The model of every agent that has neither `model` nor `A`.")
+    model: Name | None = _key(
+        "The model of every agent that has no model or full set of matrices of its own."
+    )
     models: ByName[AgentKeys] = _key("Named sets of agent keys.", {})
     layout: LayoutKeys | None = None
-    agents: ByName[AgentKeys] | None = _key("Agent name -> its keys. The cost is stacked in this order.")
+    agents: Annotated[ByName[AgentKeys], BeforeValidator(_agents)] | None = _key(
+        "Agent name -> its keys. The cost is stacked in this order."
+    )
     edges: list[Annotated[EdgeKeys, BeforeValidator(_pair)]] = _key(
         "Who hears whom.", [], max_length=limits.EDGES
     )
@@ -229,9 +256,10 @@ def json_schema() -> dict[str, Any]:
     schema = Scenario.model_json_schema()
     keys = schema["properties"]
     edges, agents = keys["edges"], keys["agents"]["anyOf"][0]
-    pair = {"type": "array", "items": {"type": ["string", "number", "boolean"]}, "minItems": 2, "maxItems": 2}
+    pair = {"type": "array", "items": _NAME, "minItems": 2, "maxItems": 2}
     inline = {"type": edges.pop("type"), "items": {"anyOf": [pair, edges.pop("items")]}}
     edges["anyOf"] = [inline, _object("file", file=_TEXT), {"type": "null"}]
     agents["additionalProperties"] = {"anyOf": [agents["additionalProperties"], {"type": "null"}]}
+    keys["agents"]["anyOf"].append({"type": "array", "items": _NAME})
     keys["$schema"] = _TEXT
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...runtime.problem import Agent, stacked
-from .matrices import Matrix, dense, require_room
+from .faults import require_room
+from .matrices import Matrix, dense
 
 
 @dataclass(frozen=True)

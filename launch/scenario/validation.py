@@ -50,7 +50,7 @@ def _explain(error: ValidationError) -> tuple[tuple[str | int, ...], str, str]:
     words = [part for part in at if isinstance(part, str)]
     key = words[-1] if words else "a scenario"
     if kind == "fault":
-        return (*at, facts["key"]) if facts["key"] else at, facts["cause"], facts["remedy"]
+        return at if facts["key"] is None else (*at, facts["key"]), facts["cause"], facts["remedy"]
     if kind == "missing" and isinstance(at[-1], str):
         return at, f"{words[0]}: the key {key!r} is missing", "Add it."
     if kind == "literal_error":

@@ -1,0 +1,120 @@
+"""One variable from a MATLAB file, v4 to v7.3. `sys.A` names a field of a struct."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from . import limits
+from .faults import Fault, listed, require_room, suggest
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_NUMERIC = ("double", "single", "logical", "int", "uint")
+_PACKED = ("A", "B", "C", "D")  # Modelica saves them as one matrix ABCD, with the number of states in nx
+
+
+def read_mat(data: bytes, variable: str | None) -> Any:
+    if data.lstrip().startswith((b"# Created by Octave", b"# name:", b"Octave-1-")):
+        raise Fault("this is Octave's own format", "Save it with `save -v7 plant.mat A B C`.")
+    return (_read_hdf5 if _HDF5 in (data[:8], data[512:520]) else _read_classic)(io.BytesIO(data), variable)
+
+
+def choose(variable: str | None, names: Iterable[str], kind: str = "variable") -> str:
+    """The one that was asked for, or else the only one."""
+    names = list(names)
+    if variable is None:
+        if len(names) == 1:
+            return names[0]
+        raise Fault(
+            f"it has {len(names)} {kind}s ({listed(names, 20)})", "Pick one with `var`, as A or sys.A."
+        )
+    if variable not in names:
+        raise Fault(f"it has no {kind} {variable!r}", suggest(variable, names, f"{kind}s"))
+    return variable
+
+
+def _object_fault() -> Fault:
+    return Fault(
+        "it holds a MATLAB object, such as an ss model, which only MATLAB can read",
+        "Save its matrices there: [A, B, C, D] = ssdata(sys); save('plant.mat', 'A', 'B', 'C', 'D').",
+    )
+
+
+def _read_classic(file: io.BytesIO, variable: str | None) -> Any:
+    from scipy.io import loadmat
+    from scipy.io.matlab import MatlabObject, MatlabOpaque
+
+    with warnings.catch_warnings(action="ignore"):  # every object is called "None", so two of them clash
+        loaded: dict[str, Any] = loadmat(file)
+    objects = [name for name, value in loaded.items() if isinstance(value, MatlabOpaque)]
+    variables = {name: value for name, value in loaded.items() if name[:2] != "__" and name not in objects}
+    if {"ABCD", "nx"} <= variables.keys():
+        packed, n = variables["ABCD"], int(variables["nx"].item())
+        blocks = packed[:n, :n], packed[:n, n:], packed[n:, :n], packed[n:, n:]
+        variables = dict(zip(_PACKED, blocks, strict=True)) | variables
+    name, *fields = variable.split(".") if variable else [None]
+    if objects and (name not in variables if name else not variables):
+        raise _object_fault()
+    value = variables[choose(name, variables)]
+    while not isinstance(value, MatlabObject | MatlabOpaque):
+        if not fields and not value.dtype.names:
+            return value
+        field = choose(fields.pop(0) if fields else None, value.dtype.names or (), "field")
+        if value.size != 1:
+            raise Fault(f"{variable or 'it'} is an array of structs", "Save each matrix as its own variable.")
+        value = value[field].item()
+    raise _object_fault()
+
+
+def _read_hdf5(file: io.BytesIO, variable: str | None) -> Any:
+    try:
+        import h5py
+    except ImportError:
+        remedy = "Run `pip install h5py`, or save it in MATLAB with the -v7 option."
+        raise Fault("this is a v7.3 file, which needs h5py", remedy) from None
+
+    def numbers(dataset: Any) -> Any:
+        if dataset.external or dataset.is_virtual:
+            raise Fault("its numbers lie in another file", "Save a plain matrix.")
+        require_room(math.prod(dataset.shape))
+        values = dataset[()]
+        return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+    with h5py.File(file, "r") as root:
+        node: Any = root
+        path: list[str] = variable.split(".") if variable else []
+        while isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
+            names = [
+                name
+                for name in node
+                if name[0] != "#" and isinstance(node.get(name, getlink=True), h5py.HardLink)
+            ]
+            if node.name.count("/") > limits.NESTING:  # groups can hold each other
+                raise Fault("its structs are nested too deeply", "Save each matrix as its own variable.")
+            if (
+                path
+                and path[0] not in names
+                and any("MATLAB_object_decode" in node[name].attrs for name in names)
+            ):
+                raise _object_fault()
+            node = node[choose(path.pop(0) if path else None, names, "variable" if node is root else "field")]
+            if "MATLAB_object_decode" in node.attrs:
+                raise _object_fault()
+        kind = np.bytes_(node.attrs.get("MATLAB_class", "double")).decode()
+        if path or not kind.startswith(_NUMERIC):
+            raise Fault(f"{variable or 'it'} is not a numeric matrix", "Save a plain array of numbers.")
+        if "MATLAB_empty" in node.attrs:
+            return np.zeros((0, 0))
+        if "MATLAB_sparse" not in node.attrs:
+            return numbers(node).T  # MATLAB stores columns
+        starts = numbers(node["jc"]).ravel().astype(np.int64)
+        shape = int(node.attrs["MATLAB_sparse"]), len(starts) - 1
+        if "data" not in node:
+            return csc_array(shape)
+        return csc_array(
+            (numbers(node["data"]).ravel(), numbers(node["ir"]).ravel().astype(np.int64), starts), shape
+        )

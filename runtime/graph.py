@@ -37,7 +37,7 @@ class Graph:
         self.order = tuple(self.names[i] for group in groups for i in group)
         self._reach = np.zeros((len(self.names),) * 2, dtype=bool)
         for group in reversed(groups):
-            row = self._reach[sorted(successors[group[0]])].any(axis=0)
+            row = np.logical_or.reduce(self._reach[sorted(successors[group[0]])])
             row[group] = True
             self._reach[group] = row
         np.fill_diagonal(self._reach, False)
@@ -130,7 +130,8 @@ class Graph:
 
     def _adjacency(self, values: list[int]) -> csr_array:
         sources, targets = np.array(list(self._edges), dtype=np.int32).reshape(-1, 2).T
-        return csr_array((np.array(values, dtype=float), (sources, targets)), shape=(len(self.names),) * 2)
+        count = len(self.names)
+        return csr_array((np.array(values, dtype=float), (sources, targets)), shape=(count, count))
 
     def _condensed(self) -> tuple[list[list[int]], dict[int, set[int]]]:
         """Groups of agents that all hear each other, and the edges between groups, by first member.

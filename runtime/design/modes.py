@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from .regulators import Entries, groups
 _ROUND_OFF = 1e-13
 _NEAR = 1e-3  # how far round-off can move a repeated eigenvalue
 
-Complex = NDArray[np.complex128]
+Complex: TypeAlias = NDArray[np.inexact[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +121,7 @@ def _difference(A: csr_array, B: csr_array) -> csr_array:
     return csr_array(difference.multiply(abs(difference) > _ROUND_OFF * abs(A)))
 
 
-def _unit(M: Array | Complex, axis: int) -> Array | Complex:
+def _unit(M: Complex, axis: int) -> Complex:
     largest = np.abs(M).max(axis=axis, keepdims=True, initial=0)
     return M / np.where(largest > 0, largest, 1)
 
@@ -130,5 +131,5 @@ def _rounded(value: complex, size: float) -> complex:
     return complex(real, imaginary)
 
 
-def _involved(vector: Array | Complex) -> Index:
+def _involved(vector: Complex) -> Index:
     return np.flatnonzero(np.abs(vector) > 1e-6 * np.abs(vector).max())

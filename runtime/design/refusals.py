@@ -10,7 +10,7 @@ from ...agents.errors import InputError
 from ..problem import Agent, Problem
 from .modes import Mode, unreachable_mode, unseen_mode
 from .regulators import dynamics_matrix
-from .sampling import per_model
+from .sampling import per_model, too_fast
 
 
 def check_assumptions(problem: Problem, cost: csr_array) -> None:
@@ -74,8 +74,8 @@ def _undisturbed(problem: Problem, agent: Agent) -> InputError | None:
     mode = unseen_mode(csr_array(agent.A.T), csr_array(agent.C.T), noise, discrete=problem.time == "discrete")
     return mode and problem.source.error(
         ("agents", agent.name, "W"),
-        f"no process noise drives its mode at {_number(mode.value)} ({_states(agent, mode.states)}), which is on "
-        "the stability boundary, so the optimal estimator would never correct it",
+        f"no process noise drives its mode at {_number(mode.value)} ({_states(agent, mode.states)}), "
+        "which is on the stability boundary, so the optimal estimator would never correct it",
         "Add a little process noise there (W, or a column of B1), independent of the sensor noise.",
     )
 
@@ -83,28 +83,23 @@ def _undisturbed(problem: Problem, agent: Agent) -> InputError | None:
 def _lost(problem: Problem, agent: Agent) -> InputError | None:
     """What sampling did to an agent that is sound in continuous time."""
     at, dt = ("agents", agent.name, "A"), problem.dt
-    values = np.linalg.eigvals(agent.A).astype(complex)
-    fastest = values[values.real.argmax()]
-    if fastest.real * dt > 5:
-        return problem.source.error(
-            at,
-            f"its mode at {_number(fastest)} grows {np.exp(fastest.real * dt):.1e} times in one tick of "
-            f"dt = {dt:g} s, which is too much to design for",
-            f"Use a dt well below {1 / fastest.real:.3g} s.",
-        )
-    turns = values.imag * dt / np.pi
+    values = np.linalg.eigvals(agent.A)
+    rates, frequencies = np.real(values), np.imag(values)
+    if rates.max() * dt > 5:
+        return too_fast(problem, agent, float(rates.max()), dt)
+    turns = frequencies * dt / np.pi
     # Sampling merges two modes whose frequencies differ by a whole number of turns a tick.
     gaps = (turns[:, None] - turns) / 2
     merged = (np.abs(gaps - np.round(gaps)) < 1e-6) & (np.round(gaps) > 0)
-    merged &= (np.abs(values.real[:, None] - values.real) * dt < 1e-6) & (values.real * dt > -1e-9)
+    merged &= (np.abs(rates[:, None] - rates) * dt < 1e-6) & (rates * dt > -1e-9)
     if not merged.any():
         return None
-    value = values[merged.any(axis=1)][0]
+    value = complex(values[merged.any(axis=1)][0])
     return problem.source.error(
         at,
         f"its mode at {_number(value)} is lost by sampling: at dt = {dt:g} s, ticks fall in step with it, "
         "so the inputs, the measurements or the cost miss it",
-        f"Use a dt below {np.pi / np.abs(values.imag).max():.3g} s, half of the shortest period.",
+        f"Use a dt below {np.pi / np.abs(frequencies).max():.3g} s, half of the shortest period.",
     )
 
 

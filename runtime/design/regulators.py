@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import block_array, block_diag, csr_array
@@ -175,7 +175,7 @@ def _equal_blocks(state_owners: Index, input_owners: Index) -> int:
     return len(agents) if even else 1
 
 
-def _tidy(matrix: object) -> csr_array:
+def _tidy(matrix: Any) -> csr_array:
     tidy = csr_array(matrix, dtype=float)
     tidy.sum_duplicates()
     tidy.eliminate_zeros()

@@ -8,7 +8,7 @@ from ..graph import Graph
 from ..problem import Problem
 from .predicted import predicted_cost, unstable_tick
 from .realizations import reduced_innovation
-from .sampling import TickModel, tick_models
+from .sampling import TickModel
 from .synthesis import Progress, Synthesis
 from .threads import one_thread
 
@@ -76,17 +76,17 @@ def design(
     with one_thread():
         synthesis = Synthesis(problem, problem.gains)
         gains = synthesis.gain_set(graph, progress)
-        models = tick_models(problem, problem.dt)
-        if synthesis.discrete:
-            tick_L, alone, predicted = gains.L, synthesis.alone, gains.optimal
-        else:
+        # An agent's continuous gain for working alone need not be stable at this tick.
+        per_tick = synthesis if synthesis.discrete else Synthesis(problem, "sampled")
+        models = per_tick.tick_models
+        tick_L: dict[str, Array] = gains.L
+        predicted = gains.optimal
+        if not synthesis.discrete:
             tick_L = {name: models[name].G @ L for name, L in gains.L.items()}
-            # An agent's continuous gain for working alone need not be stable at this tick.
-            alone = Synthesis(problem, "sampled").alone
             predicted = predicted_cost(problem, gains, models)
             if predicted is None:
                 raise unstable_tick(problem, gains)
-        F0 = {name: regulator.gain() for name, regulator in alone.items()}
+        F0 = {name: regulator.gain() for name, regulator in per_tick.alone.items()}
 
     staged, notes = gains.staged, graph.notes
     if delay_blind and graph.delayed:

@@ -59,23 +59,6 @@ def solve(lq: LQ) -> Solution:
     raise NoSolution
 
 
-def residual(lq: LQ, X: Array) -> tuple[Array, Array]:
-    """The left side of the Riccati equation at X, and the gain F there."""
-    if lq.discrete:
-        # At a short tick A is close to I, and A'XA - X would cancel most digits.
-        D = lq.A - _identity(lq.A)
-        XD = X @ D
-        drift = XD + D.mT @ (X + XD)
-        K = lq.B.mT @ (X + XD) + lq.N.mT
-        F = -np.linalg.solve(lq.R + lq.B.mT @ X @ lq.B, K)
-    else:
-        XA = X @ lq.A
-        drift = XA + XA.mT
-        K = lq.B.mT @ X + lq.N.mT
-        F = -np.linalg.solve(lq.R, K)
-    return _symmetric(drift + lq.Q + K.mT @ F), F
-
-
 def lyapunov(A: Array, Q: Array, *, discrete: bool, tail: float = 1e-8) -> Array:
     """Solve A'XA - X + Q = 0, or A'X + XA + Q = 0. Raises NoSolution unless A is stable.
 
@@ -100,8 +83,8 @@ def _refined(lq: LQ, X: Array) -> Solution:
     """Newton's method. Each step proves the loop stable, and its size measures the error of X."""
     previous = np.inf
     for _ in range(_NEWTON_STEPS):
-        left, F = residual(lq, X)
-        step = lyapunov(lq.A + lq.B @ F, left, discrete=lq.discrete, tail=0.1)
+        F = _gain(lq, X)
+        step = lyapunov(lq.A + lq.B @ F, _residual(lq, X, F), discrete=lq.discrete, tail=0.1)
         X = X + step
         # Each state is judged in its own units, down to a floor for states that cost nothing.
         diagonal = np.abs(np.diagonal(X, axis1=-2, axis2=-1))[..., None]
@@ -110,9 +93,25 @@ def _refined(lq: LQ, X: Array) -> Solution:
         change = (np.abs(step) / unit / unit.mT).max()
         stalled = change > previous / 2 and (_largest(step) <= _ACCEPTED * whole).all()
         if change <= _SETTLED or stalled:
-            return Solution(X, residual(lq, X)[1])
+            return Solution(X, _gain(lq, X))
         previous = change
     raise NoSolution
+
+
+def _gain(lq: LQ, X: Array) -> Array:
+    BX = lq.B.mT @ X
+    if lq.discrete:
+        return -np.linalg.solve(lq.R + BX @ lq.B, BX @ lq.A + lq.N.mT)
+    return -np.linalg.solve(lq.R, BX + lq.N.mT)
+
+
+def _residual(lq: LQ, X: Array, F: Array) -> Array:
+    """The left side of the equation, in terms of the closed loop so that no large terms cancel."""
+    # At a short tick A is close to I, and A'XA - X would lose most digits.
+    D = (lq.A - _identity(lq.A) if lq.discrete else lq.A) + lq.B @ F
+    XD = X @ D
+    left = 2 * XD + lq.Q + F.mT @ (lq.R @ F + 2 * lq.N.mT)
+    return _symmetric(left + D.mT @ XD if lq.discrete else left)
 
 
 def _by_doubling(lq: LQ) -> Array:

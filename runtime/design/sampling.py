@@ -8,10 +8,12 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from ...agents.arrays import Array
+from ...agents.errors import InputError
 from ..problem import Agent, Problem
 
 _T = TypeVar("_T")
 _TERMS = 20  # of a series whose k-th term is below 1 / k!
+_MOST_GROWTH = 16  # e-folds in a tick; beyond it round-off in A + B F decides whether a loop is stable
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,25 +48,33 @@ def per_model(problem: Problem, compute: Callable[[Agent], _T]) -> dict[str, _T]
 
 
 def tick_models(problem: Problem, dt: float) -> dict[str, TickModel]:
-    """Every agent's model for a tick of `dt`. Refuses a tick over which an agent overflows."""
+    """Every agent's model for a tick of `dt`. Refuses a tick over which an agent grows too much."""
 
     def checked(agent: Agent) -> TickModel:
         if problem.time == "discrete":
             return TickModel(agent.A, agent.B, agent.C, agent.W, agent.V, agent.U, np.eye(agent.n))
+        rate = float(np.linalg.eigvals(agent.A).real.max())
+        if rate > _MOST_GROWTH / dt:
+            raise too_fast(problem, agent, rate, dt)
         with np.errstate(all="ignore"):
             model = sample(agent, dt)
-        if all(np.isfinite(M).all() for M in (model.A, model.B, model.W, model.V, model.U)):
-            return model
-        rate = np.linalg.eigvals(agent.A).real.max()
-        raise problem.source.error(
-            ("agents", agent.name, "A"),
-            f"its model overflows in one tick of dt = {dt:g} s",
-            f"It has a mode that grows at {rate:.3g} per second: use a dt well below {1 / rate:.3g} s."
-            if rate * dt > 1
-            else "Use a dt near the time scale of the plant.",
-        )
+        if not all(np.isfinite(M).all() for M in (model.A, model.B, model.W, model.V, model.U)):
+            cause = f"its model overflows in one tick of dt = {dt:g} s"
+            raise problem.source.error(
+                ("agents", agent.name, "A"), cause, "Use a dt near the time scale of the plant."
+            )
+        return model
 
     return per_model(problem, checked)
+
+
+def too_fast(problem: Problem, agent: Agent, rate: float, dt: float) -> InputError:
+    return problem.source.error(
+        ("agents", agent.name, "A"),
+        f"its mode at {rate:.4g} grows by a factor of exp({rate * dt:.3g}) in one tick of dt = {dt:g} s, "
+        "which overflows the precision of the design",
+        f"Use a dt well below {1 / rate:.3g} s.",
+    )
 
 
 def sample(agent: Agent, h: float) -> TickModel:

@@ -52,10 +52,9 @@ class Synthesis:
         self.problem = problem
         self.discrete = gains == "sampled"
         self._sampled = self.discrete and problem.time == "continuous"
-        self.models: Mapping[str, Model] = (
-            tick_models(problem, problem.dt) if self.discrete else problem.by_name
-        )
-        self.regulators = Regulators(problem, self.models, discrete=self.discrete)
+        self.tick_models = tick_models(problem, problem.dt) if self.discrete else {}
+        self._models: Mapping[str, Model] = self.tick_models or problem.by_name
+        self.regulators = Regulators(problem, self._models, discrete=self.discrete)
         check_assumptions(problem, self.regulators.cost)
         self.estimators = per_model(problem, self._estimator)
         self.alone = {name: self.regulator([name]) for name in problem.names}
@@ -85,7 +84,7 @@ class Synthesis:
 
     def share(self, name: str, regulator: Regulator) -> float:
         """What the news of one agent costs, if the regulator's agents all hear it at once."""
-        return float(np.sum(regulator.own_value(name) * self.estimators[name].news))
+        return self._cost_of_news(name, regulator.own_value(name))
 
     def delayed(
         self, name: str, regulator: Regulator, delays: Mapping[str, int]
@@ -105,7 +104,7 @@ class Synthesis:
                         "Delays are in seconds: check them, or remove the slowest edge.",
                     )
                 staged.append(regulator.reordered(F, list(delays)))
-                share = float(np.sum(X[own, own] * self.estimators[name].news))
+                share = self._cost_of_news(name, X[own, own])
         return share, tuple(reversed(staged))
 
     def gain_set(self, graph: Graph, progress: Progress | None = None) -> GainSet:
@@ -142,8 +141,17 @@ class Synthesis:
             isolated=sum((self.share(name, self.alone[name]) for name in names), self.floor),
         )
 
+    def _cost_of_news(self, name: str, X: Array) -> float:
+        cost = float(np.vdot(X, self.estimators[name].news))
+        if not np.isfinite(cost):
+            cause = "the cost of its noise overflows"
+            raise self.problem.source.error(
+                ("agents", name), cause, "Use units that make the numbers smaller."
+            )
+        return cost
+
     def _estimator(self, agent: Agent) -> Estimator:
-        model = self.models[agent.name]
+        model = self._models[agent.name]
         try:
             dual = riccati.solve(riccati.LQ(model.A.T, model.C.T, model.W, model.V, model.U, self.discrete))
         except riccati.NoSolution:

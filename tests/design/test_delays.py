@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+from support import reference, scenario
+from swarmlqg.launch.scenario import load
+from swarmlqg.runtime.design import design
+from swarmlqg.runtime.design.realizations import reduced_innovation
+
+from .problems import cost_matrix, loop_cost, random_problem, stacked
+
+EDGES = [(0, 1, 1), (1, 2, 3), (2, 0, 2), (1, 3, 0)]
+
+
+def test_reference_optimum_and_the_blind_design():
+    p, expected = load(scenario("five_node_delayed")), reference("five_node_delayed")
+    aware, blind = design(p), design(p, delay_blind=True)
+    assert aware.costs.predicted == aware.costs.optimal == pytest.approx(expected["optimal"], rel=1e-10)
+    assert [len(gains) for gains in aware.staged.values()] == [max(row) for row in expected["delay_ticks"]]
+    assert (blind.costs.optimal, blind.costs.predicted) == (aware.costs.optimal, None)
+    on_instant_links = loop_cost(p, reduced_innovation(blind), blind.models.values())
+    assert on_instant_links == pytest.approx(expected["optimal_without_delays"], rel=1e-9)
+
+
+def test_no_input_moves_before_the_news_can_arrive():
+    p = random_problem(0, 4, EDGES, time="discrete", dt=1.0, shift=0.6)
+    result = design(p)
+    K, delays = reduced_innovation(result), result.graph.delays | {(k, k): 0 for k in p.names}
+    impulses = [K.C @ np.linalg.matrix_power(K.A, age) @ K.B for age in range(8)]
+    for source in p.names:
+        for target in p.names:
+            moved = [h[p.u_slices[target], p.y_slices[source]].any() for h in impulses]
+            assert moved == [age >= delays.get((source, target), np.inf) for age in range(8)]
+    assert loop_cost(p, K, result.models.values()) == pytest.approx(result.costs.predicted, rel=1e-9)
+
+
+def test_least_squares_over_the_youla_parameter_finds_the_same_optimum():
+    p = random_problem(4, 4, EDGES, time="discrete", dt=1.0, scale=0.2)
+    result, taps, horizon = design(p), 26, 52
+    A, B, C, W, V, U = stacked(p.agents, "ABCWVU")
+    (n, m), noise = B.shape, np.linalg.cholesky(np.block([[W, U], [U.T, V]]))
+    weight = np.linalg.cholesky(cost_matrix(p)).T
+    # Impulse responses of the stable open loop: from noise to (z, y), and from u to z.
+    free = [np.zeros((n, len(noise)))] + [
+        np.linalg.matrix_power(A, t) @ noise[:n] for t in range(horizon - 1)
+    ]
+    P11, P21 = np.array([weight[:, :n] @ x for x in free]), np.array([C @ x for x in free])
+    P21[0] += noise[n:]
+    P12 = np.array(
+        [weight[:, n:]] + [weight[:, :n] @ np.linalg.matrix_power(A, t) @ B for t in range(horizon - 1)]
+    )
+
+    columns = []
+    for (source, target), delay in (result.graph.delays | {(k, k): 0 for k in p.names}).items():
+        for i in range(m)[p.u_slices[target]]:
+            for j in range(len(C))[p.y_slices[source]]:
+                path = np.array([P12[: t + 1, :, i].T @ P21[t::-1, j] for t in range(horizon)])
+                for lag in range(1 + delay, taps):
+                    columns.append(np.concatenate([np.zeros_like(path[:lag]), path[:-lag]]).ravel())
+    basis = np.array(columns)
+    best = np.linalg.solve(basis @ basis.T, -basis @ P11.ravel())
+    assert result.costs.optimal == pytest.approx(np.sum((P11.ravel() + best @ basis) ** 2), rel=1e-11)
+    instant = design(random_problem(4, 4, [edge[:2] for edge in EDGES], time="discrete", scale=0.2))
+    assert instant.costs.optimal < result.costs.optimal * (1 - 1e-5)

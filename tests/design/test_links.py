@@ -1,0 +1,74 @@
+from dataclasses import replace
+from itertools import permutations
+
+import pytest
+
+from support import scenario
+from swarmlqg.agents.errors import InputError
+from swarmlqg.launch.scenario import load
+from swarmlqg.runtime.design import design
+from swarmlqg.runtime.design.links import link_values
+from swarmlqg.runtime.design.synthesis import Synthesis
+from swarmlqg.runtime.problem import Edge
+
+from .problems import agent, problem, random_problem
+
+
+def afresh(p, edges):
+    """The optimum, and the payload under `input`, from a whole new design."""
+    result = design(replace(p, edges=tuple(edges)))
+    return result.costs.optimal, sum(8 * p.by_name[target].m for _, target in result.graph.links)
+
+
+@pytest.mark.parametrize(("protocol", "payload"), [("state", 1056), ("innovation", 240), ("input", 80)])
+def test_five_node_payload(protocol, payload):
+    assert link_values(load(scenario("five_node")), protocol).payload_bytes == payload
+
+
+@pytest.mark.parametrize("delay", [0, 0.1])
+def test_every_change_equals_a_new_design(delay):
+    p = random_problem(0, 4, [(0, 1, delay), (1, 2, delay), (0, 2, 3 * delay)], dt=0.1)
+    values, (cost, payload) = link_values(p, "input", delay=delay), afresh(p, p.edges)
+    assert (values.optimal, values.payload_bytes) == pytest.approx((cost, payload))
+    trials = [
+        (c, [e for e in p.edges if (e.source, e.target) != (c.source, c.target)]) for c in values.remove
+    ]
+    trials += [(c, [*p.edges, Edge(c.source, c.target, delay)]) for c in values.add]
+    for change, edges in trials:
+        assert (cost + change.cost, payload + change.payload_bytes) == pytest.approx(
+            afresh(p, edges), rel=1e-11
+        )
+    assert len(values.add) == (10 if delay else 9)  # a direct 0 -> 2 is quicker only when there are delays
+    assert (values.remove[-1].source, values.remove[-1].target, values.remove[-1].cost) == ("0", "2", 0)
+    for changes in (values.remove, values.add):
+        assert [abs(c.cost) for c in changes] == sorted((abs(c.cost) for c in changes), reverse=True)
+
+
+def test_the_budget_is_spent_greedily_until_nothing_helps():
+    p = random_problem(2, 3, [])
+    values, edges = link_values(p, "state", budget=20), []
+    for change in values.proposed:
+        best = min(afresh(p, [*edges, Edge(*pair)])[0] for pair in permutations(p.names, 2))
+        edges.append(Edge(change.source, change.target))
+        assert afresh(p, edges)[0] == pytest.approx(best, rel=1e-11)
+    total = values.optimal + sum(change.cost for change in values.proposed)
+    assert total == pytest.approx(design(p).costs.centralized, rel=1e-11)
+    assert values.proposed[-1].payload_bytes is None  # it closes a cycle
+    assert link_values(p, "state", budget=1).proposed == values.proposed[:1]
+
+
+def test_an_audience_is_solved_once(monkeypatch):
+    solved, delayed = [], Synthesis.delayed
+
+    def spy(self, name, regulator, delays):
+        solved.append(tuple(delays))
+        return delayed(self, name, regulator, delays)
+
+    monkeypatch.setattr(Synthesis, "delayed", spy)
+    link_values(random_problem(0, 4, []), "input")
+    assert len(solved) == len(set(solved)) == 4 + 12
+
+
+def test_a_huge_swarm_is_refused_up_front():
+    with pytest.raises(InputError, match="39,800 possible links"):
+        link_values(problem([agent(i, -1, 1) for i in range(200)]), "input")

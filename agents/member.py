@@ -1,0 +1,187 @@
+"""An agent that has its plan: the tick loop, and the orders that it follows between ticks."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from time import monotonic
+from typing import NoReturn
+
+import numpy as np
+import zmq
+
+from . import codec
+from .arrays import Array
+from .engine import Engine
+from .inbox import Inbox
+from .messages import Alive, Broken, Go, Peer, Ready, Recorded, Report, Welcome, Wire
+from .pacing import LockStep, WallClock
+from .plan import WINDOW
+from .publisher import Publisher
+from .security import Key
+from .sockets import Context, wait_readable
+from .subscriber import LinkBroken, LinkState, Subscriber
+from .uplink import CoordinatorLost, Uplink
+from .wire import Count
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """An agent between two blocks. No message is in flight then, so these add up to the whole swarm."""
+
+    engine: tuple[Array, Array, str]
+    links: tuple[LinkState, ...]
+
+
+class _NewEpoch(Exception):
+    pass
+
+
+class Member:
+    def __init__(
+        self,
+        context: Context,
+        uplink: Uplink,
+        welcome: Welcome,
+        engine: Engine,
+        publisher: Publisher,
+        key: Key | None,
+        coordinator_lives: Callable[[], bool],
+    ) -> None:
+        plan, rules = welcome.plan, welcome.rules
+        self.tick = 0
+        self._rules, self._uplink, self._engine, self._publisher = rules, uplink, engine, publisher
+        self._coordinator_lives = coordinator_lives
+        self._links = {
+            link.source: Subscriber(context, link, welcome, key, self._attend) for link in plan.inlinks
+        }
+        inbox = Inbox(engine, rules, list(self._links.values()))
+        self._pace = (
+            WallClock(inbox, rules, plan.wait_share, uplink, self._rest)
+            if rules.realtime
+            else LockStep(inbox)
+        )
+        self._initial = self._save()
+        self._order: Wire | None = None
+        self._started = False
+        self._recorded = 0
+        self._next_heartbeat = 0.0
+        self._poller = zmq.Poller()
+        for sock in [uplink.socket, publisher.socket, *([publisher.gate.socket] if publisher.gate else [])]:
+            self._poller.register(sock, zmq.POLLIN)
+
+    def run(self) -> NoReturn:
+        """Ends only by an exception; `Stopped` is the coordinator's word that the record is safe."""
+        while True:
+            with suppress(_NewEpoch):
+                if self._order:
+                    self._run_epoch(self._order)
+                self._wait_until(lambda: False)
+
+    def _run_epoch(self, order: Wire) -> None:
+        rules = self._rules
+        self._restore(order)
+        # A publisher drops what nobody has subscribed to, so nobody starts before everyone has.
+        self._wait_until(lambda: self._started or not self._publisher.absent(), self._publisher.absent)
+        self._uplink.send(Ready(order.epoch))
+        self._wait_until(lambda: self._started)
+        try:
+            for start in range(order.tick, rules.ticks, rules.block):
+                if not rules.realtime:
+                    self._wait_until(lambda: self.tick < self._recorded + WINDOW * rules.block)
+                count = min(rules.block, rules.ticks - start)
+                self._engine.begin_block(start, count)
+                self._run_ticks(start, count)
+                self._report(order.epoch, start, count)
+        except LinkBroken as broken:
+            self._uplink.send(Broken(order.epoch, broken.source, self.tick))
+
+    def _run_ticks(self, start: int, total: int) -> None:
+        """The tick loop."""
+        engine, batch = self._engine, self._rules.batch
+        send, receive, finish, step = self._publisher.send, self._pace.receive, self._pace.finish, engine.step
+        sends_first, count = engine.sends_first, batch
+        for row in range(0, total, batch):
+            self.tick = tick = start + row
+            if sends_first:
+                send(tick, row, 1)
+            if batch == 1:
+                receive(tick, row, 1)
+                step(row)
+            else:
+                count = min(batch, total - row)
+                receive(tick, row, count)
+                engine.run(row, count)
+            if not sends_first:
+                send(tick, row + 1, count)
+            finish(row)
+            if monotonic() > self._next_heartbeat:
+                self._attend()
+        self.tick = start + total
+
+    def _report(self, epoch: int, start: int, count: int) -> None:
+        rows = self._engine.end_block(start, count)
+        received = np.array([link.take_tally() for link in self._links.values()], np.int64).reshape(
+            -1, len(Count)
+        )
+        timing, missed = self._pace.take_timing(count)
+        refused, self._publisher.refused = self._publisher.refused, 0
+        sent, state = self._publisher.take_tally(count), codec.encode(self._save())
+        self._uplink.send(
+            Report(epoch, start, rows, state, received, sent, refused, self._engine.clipped, missed, timing)
+        )
+
+    def _save(self) -> Checkpoint:
+        return Checkpoint(self._engine.save(), tuple(link.save() for link in self._links.values()))
+
+    def _restore(self, order: Wire) -> None:
+        saved = codec.decode(Checkpoint, order.state) if order.state else self._initial
+        self.tick = self._recorded = order.tick
+        self._started = False
+        self._engine.restore(saved.engine)
+        self._publisher.begin(order.epoch)
+        for (name, link), state in zip(self._links.items(), saved.links, strict=True):
+            link.restore(state)
+            link.connect(order.addresses[name], order.epoch)
+
+    def _wait_until(
+        self, done: Callable[[], bool], waiting_for: Callable[[], str | None] = lambda: None
+    ) -> None:
+        while not done():
+            self._poller.poll(max(int(1000 * (self._next_heartbeat - monotonic())) + 1, 0))
+            self._attend(waiting_for())
+
+    def _rest(self, seconds: float) -> None:
+        """Sleep, but read the coordinator's clock as soon as it comes: that is what keeps ours close."""
+        self._obey()
+        wait_readable(self._uplink.socket, max(min(seconds, self._next_heartbeat - monotonic()), 0))
+        if monotonic() > self._next_heartbeat:
+            self._attend()
+
+    def _attend(self, waiting_for: str | None = None) -> None:
+        """Everything but ticks. It runs in the loop's own thread, so a stuck loop falls silent."""
+        self._publisher.serve()
+        self._obey()
+        now = monotonic()
+        if now < self._next_heartbeat:
+            return
+        self._next_heartbeat = now + self._rules.heartbeat
+        self._uplink.send(Alive(now, self.tick, waiting_for))
+        if now - self._uplink.heard > self._rules.timeout and not self._coordinator_lives():
+            raise CoordinatorLost(
+                f"the coordinator was silent for {self._rules.timeout:g} s at tick {self.tick}"
+            )
+
+    def _obey(self) -> None:
+        for order in self._uplink.read():
+            match order:
+                case Recorded():
+                    self._recorded = order.ticks
+                case Go() if order.epoch == self._publisher.epoch:
+                    self._started, self._pace.origin = True, order.origin
+                case Peer():
+                    self._links[order.name].connect(order.address, self._publisher.epoch)
+                case Wire():
+                    self._order = order
+                    raise _NewEpoch
+                case _:
+                    pass

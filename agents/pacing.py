@@ -1,0 +1,56 @@
+"""When a tick runs: as soon as its messages are there, or by the wall clock."""
+
+from collections.abc import Callable
+from time import monotonic
+
+import numpy as np
+
+from .arrays import Array
+from .inbox import Inbox
+from .plan import Rules
+from .uplink import Uplink
+
+
+class LockStep:
+    def __init__(self, inbox: Inbox) -> None:
+        self.receive: Callable[[int, int, int], None] = inbox.receive
+        self.origin = 0.0
+
+    def finish(self, row: int) -> None:
+        """The tick's input is applied and its message sent."""
+
+    def take_timing(self, count: int) -> tuple[Array, int]:
+        """Each tick's [jitter, latency], and how many missed their deadline."""
+        return np.empty((0, 2)), 0
+
+
+class WallClock(LockStep):
+    """Tick t starts at origin + t dt on the coordinator's clock, so lateness never adds up."""
+
+    def __init__(
+        self, inbox: Inbox, rules: Rules, wait_share: float, uplink: Uplink, rest: Callable[[float], None]
+    ) -> None:
+        super().__init__(inbox)
+        self.receive = self._receive_on_time
+        self._inbox, self._uplink, self._rest = inbox, uplink, rest
+        self._dt, self._wait = rules.dt, wait_share * rules.dt
+        self._timing = np.zeros((rules.block, 2))
+        self._late = np.zeros(rules.block, bool)
+        self._due = 0.0
+
+    def _receive_on_time(self, tick: int, row: int, count: int) -> None:
+        while True:
+            self._due = self.origin + tick * self._dt - self._uplink.offset
+            left = self._due - monotonic()
+            if left <= 0:
+                break
+            self._rest(left)
+        self._timing[row, 0] = -left
+        self._late[row] = self._inbox.receive_by(tick, row, self._due + self._wait)
+
+    def finish(self, row: int) -> None:
+        self._timing[row, 1] = monotonic() - self._due
+
+    def take_timing(self, count: int) -> tuple[Array, int]:
+        timing = self._timing[:count]
+        return timing, int(np.count_nonzero(self._late[:count] | (timing[:, 1] > self._dt)))

@@ -1,0 +1,104 @@
+"""An agent's life as a process: join, fly, leave. Local, container and remote agents all start here."""
+
+import os
+import socket
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from .engine import Engine
+from .errors import SwarmError
+from .member import Member
+from .messages import VERSION, Bound, Hello, Leave, Stop, Welcome
+from .plant import PlantFactory
+from .publisher import Publisher
+from .security import Key
+from .sockets import Context, address_towards, listening_endpoint, new_context, split_address
+from .uplink import CoordinatorLost, Stopped, Uplink
+
+
+@dataclass(frozen=True)
+class AgentOptions:
+    name: str
+    coordinator: str  # endpoint
+    bind: str | None  # endpoint of its publisher; None: on the route to the coordinator
+    advertise: str | None = None  # HOST or HOST:PORT, where descendants reach it if not at `bind`
+    key: Key | None = None
+    guarded: bool = False  # whether it may listen beyond loopback
+    wait: float = 120.0  # seconds to look for the coordinator
+    pass_code: str = ""  # set if the coordinator started this process
+
+
+def run_agent(
+    options: AgentOptions, factory: PlantFactory | None = None, note: Callable[[str], None] = lambda _: None
+) -> Stop:
+    """Take part until the coordinator says stop, and return its word."""
+    hello = Hello(
+        VERSION, options.name, os.getpid(), socket.gethostname(), factory is not None, options.pass_code
+    )
+    # A diverging loop is reported once per block, by name, rather than by NumPy's warnings.
+    np.seterr(over="ignore", invalid="ignore")
+    while True:
+        context = new_context()
+        welcome = None
+        try:
+            uplink = Uplink(context, options.coordinator, options.key)
+            welcome = uplink.join(hello, options.wait, diagnose=not options.pass_code)
+            note(f"joined the coordinator at {options.coordinator}")
+            _take_part(context, uplink, welcome, options, factory)
+        except Stopped as stopped:
+            return stopped.order
+        except CoordinatorLost as lost:
+            if options.pass_code or welcome is None or welcome.rules.on_failure == "stop":
+                raise
+            note(f"{lost}; trying to join again")
+        finally:
+            context.destroy()
+
+
+def _take_part(
+    context: Context, uplink: Uplink, welcome: Welcome, options: AgentOptions, factory: PlantFactory | None
+) -> None:
+    parent = os.getppid()
+
+    def coordinator_lives() -> bool:
+        # The fork server ends with the coordinator, so a local lock-step run survives Ctrl-Z.
+        return bool(options.pass_code) and not welcome.rules.realtime and os.getppid() == parent
+
+    member = None
+    with ExitStack() as stack:
+        try:
+            engine = Engine(welcome.plan, welcome.rules, factory)
+            stack.callback(engine.close)
+            bind = options.bind or listening_endpoint(
+                f"{address_towards(options.coordinator)}:0", guarded=options.guarded
+            )
+            publisher = Publisher(context, bind, engine, welcome, options.key)
+            member = Member(context, uplink, welcome, engine, publisher, options.key, coordinator_lives)
+            uplink.send(Bound(_advertised(publisher.address, options)))
+            member.run()
+        except (Stopped, CoordinatorLost):
+            raise
+        except BaseException as error:
+            fatal = isinstance(error, Exception)
+            cause = str(error) if isinstance(error, SwarmError) else f"{type(error).__name__}: {error}"
+            uplink.socket.linger = 1000
+            with suppress(CoordinatorLost):
+                uplink.send(
+                    Leave(cause if fatal else "it was told to end", member.tick if member else 0, fatal)
+                )
+            raise
+
+
+def _advertised(bound: str, options: AgentOptions) -> str:
+    if bound.startswith("ipc://"):
+        return bound
+    host, port = split_address(bound)
+    if options.advertise:
+        host, fixed = split_address(options.advertise)
+        port = fixed or port
+    elif host == "0.0.0.0":
+        host = address_towards(options.coordinator)
+    return f"tcp://{host}:{port}"

@@ -1,0 +1,102 @@
+"""The sending end of an agent's links: one XPUB socket, and a topic for each part of its message."""
+
+from collections import defaultdict
+
+import msgpack
+import numpy as np
+import zmq
+
+from . import wire
+from .arrays import Index
+from .engine import Engine
+from .messages import Welcome
+from .plan import WINDOW
+from .security import Gate, Key
+from .sockets import Context, Socket, bind, readable
+
+
+class Publisher:
+    def __init__(
+        self, context: Context, address: str, engine: Engine, welcome: Welcome, key: Key | None
+    ) -> None:
+        rules = welcome.rules
+        self.socket: Socket = context.socket(zmq.XPUB)
+        # The window keeps a descendant's queue well short of this, so only a stranger's can overflow.
+        self.socket.sndhwm = 4 * (WINDOW * rules.block + len(engine.law.start))
+        self.socket.maxmsgsize = 4096
+        self._names = [member.name for member in engine.plan.descendants[1:]]
+        allowed = {name: public for name, public in welcome.keys.items() if name in set(self._names)}
+        self.gate = Gate(self.socket, key, allowed) if key else None
+        self.address = bind(self.socket, address)
+        self.epoch = 0
+        self.refused = 0
+
+        self._token = welcome.token
+        self._listening: dict[str, int] = {}  # name -> epoch
+        self._precision = rules.precision
+        self._outbox = engine.tape[:, engine.outbox]
+        self._bytes = engine.tape.data.cast("B")
+        self._row_bytes = engine.tape.strides[0]
+        self._parts = engine.law.parts
+        self._frames: list[dict[int, int]] = [defaultdict(int) for _ in self._parts]
+        offset = engine.outbox.start
+        self._topics = [
+            (topic, 8 * (offset + part.start), 8 * (offset + part.stop), self._frames[topic])
+            for topic, part in enumerate(self._parts)
+        ]
+        self._pack = msgpack.Packer(buf_size=1024).pack
+        # The compiled method, without pyzmq's Python wrapper.
+        self._send = super(zmq.Socket, self.socket).send
+        self.send = (
+            self._send_tape if rules.precision == "float64" and rules.batch == 1 else self._send_encoded
+        )
+
+    def _send_tape(self, tick: int, row: int, count: int) -> None:
+        at = row * self._row_bytes
+        for topic, start, stop, frames in self._topics:
+            frame = self._pack((topic, self.epoch, tick, self._bytes[at + start : at + stop]))
+            self._send(frame)
+            frames[len(frame)] += 1
+
+    def _send_encoded(self, tick: int, row: int, count: int) -> None:
+        for topic, part in enumerate(self._parts):
+            payload = wire.encode(self._outbox[row : row + count, part], self._precision)
+            frame = self._pack((topic, self.epoch, tick, payload))
+            self._send(frame)
+            self._frames[topic][len(frame)] += 1
+
+    def serve(self) -> None:
+        """Admit keys and take note of subscriptions."""
+        if self.gate:
+            self.refused += self.gate.serve()
+        for _ in range(10_000):
+            if not readable(self.socket):
+                return
+            notice = self.socket.recv()
+            if claim := wire.read_ticket(self._token, notice[1:]):
+                if notice[0] == 1:
+                    self._listening[claim[1]] = max(claim[0], self._listening.get(claim[1], 0))
+            elif not notice.startswith((b"\x00", b"\x01\x94")):
+                self.refused += 1
+
+    def absent(self) -> str | None:
+        """A descendant that is not yet subscribed in this epoch."""
+        return next((name for name in self._names if self._listening.get(name, -1) < self.epoch), None)
+
+    def begin(self, epoch: int) -> None:
+        self.epoch = epoch
+        for frames in self._frames:
+            frames.clear()
+
+    def take_tally(self, ticks: int) -> Index:
+        """A row for each strict descendant, for the `ticks` since the last call."""
+        size = np.dtype(wire.DTYPES[self._precision]).itemsize * ticks
+        rows = [
+            wire.tally(frames, size * (part.stop - part.start), self.gate is not None)
+            for frames, part in zip(self._frames, self._parts, strict=True)
+        ]
+        self.begin(self.epoch)
+        # Under `state` one topic serves them all, and ZeroMQ sends each its copy.
+        return np.broadcast_to(
+            np.array(rows, np.int64).reshape(-1, len(wire.Count)), (len(self._names), len(wire.Count))
+        )

@@ -1,0 +1,79 @@
+"""A link's messages, and what they weigh. docs/wire.md is the specification.
+
+A message is one ZeroMQ frame: the msgpack array [topic, epoch, tick, payload].
+"""
+
+from collections.abc import Mapping
+from enum import IntEnum
+
+import numpy as np
+
+from . import codec
+from .arrays import Array, Index
+from .errors import SwarmError
+from .plan import Precision
+
+CURVE_BYTES = 33
+DTYPES: dict[Precision, str] = {"float64": "<f8", "float32": "<f4", "float16": "<f2"}
+
+
+class Count(IntEnum):
+    """The columns of a link's tally. Run folders store them in this order."""
+
+    MESSAGES = 0
+    PAYLOAD = 1
+    ENVELOPE = 2
+    FRAMING = 3
+    CURVE = 4
+    LOST = 5  # dropped by the scenario's loss model
+    LATE = 6  # not there when needed: past the deadline, or from an agent that is gone
+    REFUSED = 7
+
+
+def prefix(topic: int, epoch: int) -> bytes:
+    """The subscription for a topic. No msgpack integer starts another, so 1 does not match 10."""
+    return b"\x94" + codec.encode(topic) + codec.encode(epoch)
+
+
+def ticket(token: bytes, epoch: int, name: str) -> bytes:
+    """A second subscription, which tells the publisher who is listening.
+
+    It sorts after every prefix, so the prefix is in force by the time that the ticket is seen.
+    """
+    return b"\xff" + token + codec.encode([epoch, name])
+
+
+def read_ticket(token: bytes, subscription: bytes) -> tuple[int, str] | None:
+    if not subscription.startswith(b"\xff" + token):
+        return None
+    try:
+        return codec.build(tuple[int, str], codec.unpack(subscription[1 + len(token) :]))
+    except codec.Malformed:
+        return None
+
+
+def encode(numbers: Array, precision: Precision) -> bytes:
+    with np.errstate(over="raise"):
+        try:
+            return numbers.astype(DTYPES[precision]).tobytes()
+        except FloatingPointError:
+            raise SwarmError(
+                f"the value {np.abs(numbers).max():.6g} is out of range for {precision} on the wire (at most "
+                f"{np.finfo(DTYPES[precision]).max:.6g}). Use a wider --precision, or other units"
+            ) from None
+
+
+def framing_bytes(size: int, curve: bool) -> int:
+    """ZeroMQ's header for a frame of `size` bytes before encryption."""
+    return 2 if size + CURVE_BYTES * curve <= 255 else 9
+
+
+def tally(frames: Mapping[int, int], payload: int, curve: bool) -> Index:
+    """A row of `Count`s from how many frames had each size, and the payload bytes in them."""
+    row = np.zeros(len(Count), np.int64)
+    row[Count.MESSAGES] = messages = sum(frames.values())
+    row[Count.PAYLOAD] = payload
+    row[Count.ENVELOPE] = sum(size * count for size, count in frames.items()) - payload
+    row[Count.FRAMING] = sum(framing_bytes(size, curve) * count for size, count in frames.items())
+    row[Count.CURVE] = messages * CURVE_BYTES * curve
+    return row

@@ -10,10 +10,10 @@ from scipy.sparse import csr_array
 
 from ..agents.arrays import Array
 from ..agents.errors import InputError
+from ..agents.plan import Protocol
 
 Time: TypeAlias = Literal["continuous", "discrete"]
 Gains: TypeAlias = Literal["sampled", "continuous"]
-Protocol: TypeAlias = Literal["state", "innovation", "input"]
 KeyPath: TypeAlias = tuple[str | int, ...]
 
 

@@ -1,0 +1,1 @@
+"""The coordinator: it starts, watches and records agents, and relays no control signal."""

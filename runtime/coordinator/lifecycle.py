@@ -1,0 +1,349 @@
+"""A run's life cycle, with no I/O: events come in with their time, and actions are queued.
+
+    gather  until every agent has joined and bound its publisher
+    wire    until every subscription is in force
+    run     until the last block is recorded
+
+A failure ends the run, or starts a new epoch at `gather` from the last whole block, or leaves the agent out.
+"""
+
+import math
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from ...agents import messages as m
+from ...agents.errors import InputError
+from ...agents.plan import Rules
+from ...agents.sockets import endpoint
+from .. import wording
+from ..graph import Graph
+from ..record.format import Block
+from ..record.totals import Status
+from .ledger import Ledger
+from .roster import Roster, Seat
+
+
+@dataclass(frozen=True)
+class Send:
+    identity: bytes
+    message: m.ToAgent
+
+
+@dataclass(frozen=True)
+class Replace:
+    """Kill the local process of this agent, if any. With a pass code, start another."""
+
+    name: str
+    pass_code: str | None
+
+
+Action: TypeAlias = Send | Replace | str  # a string is a note for the user
+
+
+@dataclass(frozen=True)
+class Policy:
+    local: bool  # whether the coordinator starts the agents
+    wait: float  # seconds for agents to join
+    max_restarts: int
+
+
+class Lifecycle:
+    def __init__(
+        self,
+        graph: Graph,
+        rules: Rules,
+        policy: Policy,
+        ledger: Ledger,
+        welcome: Callable[[str], m.Welcome],
+        now: float,
+    ) -> None:
+        self.roster = Roster(graph.names, rules, now)
+        self.phase: Literal["gather", "wire", "run"] = "gather"
+        self.result: tuple[Status, str | None] | None = None
+        self.actions: list[Action] = []
+        self.refused = 0
+        self.started: float | None = None
+        self._graph, self._rules, self._policy, self._ledger, self._welcome = (
+            graph,
+            rules,
+            policy,
+            ledger,
+            welcome,
+        )
+        self._seats = self.roster.seats
+        self._epoch = 0
+        self._origin = 0.0
+        self._now = self._checked = self._moved = now
+        self._next_reminder = now + 2
+        self._rivals: dict[bytes, float] = {}  # second claimants of a seat, and when each first asked
+        for seat in self._seats.values():
+            self._start(seat)
+            # Until the first one speaks, the fork server may still be importing.
+            seat.heard += 30 * policy.local
+
+    def message(self, identity: bytes, key_owner: str | None, message: object, now: float) -> Seat | None:
+        """Take a message, and return its sender's seat if it was accepted."""
+        self._now = now
+        seat = self.roster.by_identity.get(identity)
+        if self.result:
+            return None
+        if seat is None and isinstance(message, m.Hello):
+            self._knock(identity, key_owner, message)
+        elif seat and key_owner in (None, seat.name) and self._hear(seat, message):
+            return seat
+        else:
+            self.refused += 1
+        return None
+
+    def exited(self, pass_code: str, how: str, abrupt: bool, now: float) -> None:
+        self._now = now
+        seat = next((seat for seat in self._seats.values() if seat.pass_code == pass_code), None)
+        if seat and abrupt:
+            self._fail(seat, how)
+        elif seat:
+            seat.ended, seat.heard = how, now
+
+    def next_block(self, now: float) -> Block | None:
+        if self.result or self.phase != "run":
+            return None
+        # With every agent down, nobody's reports hold the record back to the clock.
+        not_after = self._tick_at(now) + 1 if self._rules.realtime else math.inf
+        return self._ledger.take_block(tuple(s.name for s in self._seats.values() if s.outside), not_after)
+
+    def recorded(self, block: Block) -> None:
+        for name in block.states:
+            self._seats[name].failures = 0
+        if block.stop == self._rules.ticks:
+            self.end("complete", None)
+        elif not self._rules.realtime:
+            self._tell_all(m.Recorded(block.stop))
+
+    def check(self, now: float) -> None:
+        """Act on the deadlines that have passed."""
+        rules, policy = self._rules, self._policy
+        if (pause := now - self._checked) > 2 * rules.heartbeat:
+            # We were not listening (Ctrl-Z, a slow disk), so this silence is not the agents' doing.
+            self._moved = min(self._moved + pause, now)
+            for seat in self._seats.values():
+                seat.heard = max(seat.heard, min(seat.heard + pause, now))
+        self._now = self._checked = now
+        for seat in self._seats.values():
+            silence = now - seat.heard
+            if seat.ended and silence > 1:
+                self._fail(seat, seat.ended)
+            elif seat.identity or seat.pass_code:
+                # Hardware may take its time to start.
+                limit = policy.wait if seat.outside and seat.identity and not seat.address else rules.timeout
+                if silence > limit:
+                    plant = " (it may be stuck in its plant)" if seat.outside else ""
+                    self._fail(seat, f"was silent for {limit:g} s{plant}")
+        if self.phase == "gather":
+            self._check_vacancies()
+        elif self.phase == "wire":
+            self._check_wiring()
+        elif (
+            not rules.realtime and now - self._moved > 1.5 * rules.timeout and (seat := self.roster.starved())
+        ):
+            self._link_broke(seat, seat.waiting_for or "", seat.tick)
+
+    def end(self, status: Status, reason: str | None) -> None:
+        if self.result is None:
+            self.result = status, reason
+            stop = m.Stop(0, "the run is complete") if status == "complete" else m.Stop(1, reason or status)
+            self._tell_all(stop)
+            self.actions += [Send(identity, stop) for identity in self._rivals]
+
+    def _knock(self, identity: bytes, key_owner: str | None, hello: m.Hello) -> None:
+        objection = self.roster.objection(hello, key_owner, local=self._policy.local)
+        if not objection and (seat := self._seats[hello.name]).identity:
+            # The holder may be dead and this its successor, so refuse only once the holder has spoken since.
+            self._rivals = {rival: asked for rival, asked in self._rivals.items() if self._now - asked < 60}
+            if seat.heard <= self._rivals.setdefault(identity, self._now) + self._rules.heartbeat:
+                return
+            assert seat.hello
+            objection = (
+                f"agent {seat.name} has already joined, as process {seat.hello.pid} on {seat.hello.host}"
+            )
+        self._rivals.pop(identity, None)
+        if objection:
+            self.refused += 1
+            self.actions.append(Send(identity, m.Stop(2, objection)))
+            if self.refused <= 20 and not self._policy.local:
+                self.actions.append(f"refused an agent: {objection}")
+            return
+        seat = self.roster.seat(identity, hello, self._now)
+        self.actions.append(Send(identity, self._welcome(seat.name)))
+        if self._policy.local:
+            for other in self.roster.vacant():
+                other.heard = self._now
+
+    def _hear(self, seat: Seat, message: object) -> bool:
+        assert seat.identity
+        seat.heard = self._now
+        match message:
+            case m.Hello():
+                pass  # it asked again while its plan was on the way
+            case m.Alive():
+                self._advance(seat, message.tick, message.waiting_for)
+                self.actions.append(Send(seat.identity, m.Clock(message.clock, self._now)))
+            case m.Bound() if seat.address is None and _is_endpoint(message.address):
+                seat.address = message.address
+                if seat.down:
+                    self._rejoin(seat)
+                else:
+                    self._wire_when_gathered()
+            case m.Ready() | m.Report() | m.Broken() if message.epoch < self._epoch:
+                pass  # to be expected just after a rewind
+            case m.Ready() if message.epoch == self._epoch:
+                seat.ready = True
+                self._go_when_wired()
+            case m.Report() if message.epoch == self._epoch and self.phase == "run":
+                if not self._ledger.add(seat.name, message):
+                    return False
+                self._advance(seat, message.tick + len(message.rows), None)
+            case m.Broken() if message.epoch == self._epoch and message.source in self._seats:
+                self._link_broke(seat, message.source, message.tick)
+            case m.Leave():
+                seat.tick = message.tick
+                if message.fatal:
+                    self.end("failed", f"agent {seat.name} failed at tick {seat.tick:,}: {message.cause}")
+                else:
+                    self._fail(seat, "was told to end")
+            case _:
+                return False
+        return True
+
+    def _advance(self, seat: Seat, tick: int, waiting_for: str | None) -> None:
+        if tick != seat.tick:
+            self._moved = self._now
+        seat.tick, seat.waiting_for = tick, waiting_for
+
+    def _wire_when_gathered(self) -> None:
+        if self.phase == "gather" and all(seat.address for seat in self._seats.values()):
+            self.phase, self._moved = "wire", self._now
+            for seat in self._seats.values():
+                self._wire(seat, self._ledger.ticks)
+
+    def _wire(self, seat: Seat, tick: int) -> None:
+        addresses = {k: self._seats[k].address for k in self._graph.ancestors[seat.name]}
+        self._tell(seat, m.Wire(self._epoch, tick, self._ledger.states.get(seat.name), addresses))
+
+    def _go_when_wired(self) -> None:
+        if self.phase == "wire" and all(seat.ready for seat in self._seats.values()):
+            self.phase, self._moved = "run", self._now
+            lead = (0.1 + 0.002 * len(self._seats)) * self._rules.realtime  # for the order to reach everyone
+            self._origin = self._now + lead - self._ledger.ticks * self._rules.dt
+            self.started = self.started or self._now + lead
+            self._tell_all(m.Go(self._epoch, self._origin))
+
+    def _rejoin(self, seat: Seat) -> None:
+        block = self._rules.block
+        tick = block * math.ceil(max(self._tick_at(self._now + 0.1), self._ledger.ticks) / block)
+        if tick < self._rules.ticks:
+            seat.down, self._ledger.due[seat.name] = False, tick
+            self._wire(seat, tick)
+            self._tell(seat, m.Go(self._epoch, self._origin))
+            self._tell_descendants(seat)
+            self.actions.append(f"agent {seat.name} rejoins at tick {tick:,}")
+
+    def _fail(self, seat: Seat, how: str) -> None:
+        if self.result:
+            return
+        when = (
+            f"at or soon after tick {seat.tick:,}" if self.started else f"before tick {self._ledger.ticks:,}"
+        )
+        cause = f"agent {seat.name} {how} {when}"
+        if self._rules.on_failure == "stop":
+            self.end("failed", cause)
+            return
+        self.roster.vacate(seat, self._now)
+        if self._rules.rewinds or self.phase != "run":
+            if self._rewind(seat, cause):
+                self._start(seat)
+            return
+        seat.down, seat.pass_code = True, ""
+        seat.failures += 1
+        self._ledger.excuse(seat.name)
+        self._tell_descendants(seat)
+        self.actions.append(f"{cause}; the others go on without it")
+        if self._rules.realtime and seat.failures <= self._policy.max_restarts:
+            seat.restarts += 1
+            self._start(seat)
+        elif all(other.down and not other.pass_code for other in self._seats.values()):
+            self.end("failed", f"{cause}, and no agent is left")
+        elif self._policy.local:
+            self.actions.append(Replace(seat.name, None))
+
+    def _link_broke(self, seat: Seat, source: str, tick: int) -> None:
+        cause = f"the link from agent {source} to agent {seat.name} broke at tick {tick:,}"
+        if self._rules.rewinds:
+            self._rewind(seat, cause)
+        elif self._rules.on_failure == "continue":
+            self._moved = self._now
+            self._tell(seat, m.Peer(source, None))
+            self.actions.append(f"{cause}; going on without it")
+        else:
+            self.end("failed", cause)
+
+    def _rewind(self, seat: Seat, cause: str) -> bool:
+        seat.failures += 1
+        if seat.failures > self._policy.max_restarts:
+            self.end(
+                "failed", f"{cause}; giving up after {self._policy.max_restarts} restarts with no progress"
+            )
+            return False
+        seat.restarts += 1
+        self.actions.append(f"{cause}; going back to tick {self._ledger.ticks:,}")
+        self.phase, self._epoch = "gather", self._epoch + 1
+        self._ledger.rewind()
+        for other in self._seats.values():
+            other.ready = False
+        self._wire_when_gathered()
+        return True
+
+    def _start(self, seat: Seat) -> None:
+        if self._policy.local:
+            seat.pass_code = secrets.token_hex(8)
+            self.actions.append(Replace(seat.name, seat.pass_code))
+
+    def _check_vacancies(self) -> None:
+        vacant = [] if self._policy.local else self.roster.vacant()
+        missing = wording.agents((seat.name for seat in vacant), 40)
+        if any(self._now - seat.heard > self._policy.wait for seat in vacant):
+            self.end("failed", f"{missing} did not join within {self._policy.wait:g} s")
+        elif vacant and self._now > self._next_reminder:
+            self._next_reminder = self._now + 5
+            self.actions.append(f"waiting for {missing}")
+
+    def _check_wiring(self) -> None:
+        limit = 3 * self._rules.timeout
+        late = next((seat for seat in self._seats.values() if not seat.ready), None)
+        if late and self._now - self._moved > limit:
+            self.end(
+                "failed",
+                f"agent {late.waiting_for} could not subscribe to agent {late.name} at {late.address} within "
+                f"{limit:g} s. Check --advertise, and any firewall between them",
+            )
+
+    def _tick_at(self, time: float) -> float:
+        return (time - self._origin) / self._rules.dt
+
+    def _tell(self, seat: Seat, message: m.ToAgent) -> None:
+        if seat.identity:
+            self.actions.append(Send(seat.identity, message))
+
+    def _tell_all(self, message: m.ToAgent) -> None:
+        self.actions += [Send(identity, message) for identity in self.roster.by_identity]
+
+    def _tell_descendants(self, seat: Seat) -> None:
+        for name in self._graph.descendants[seat.name][1:]:
+            self._tell(self._seats[name], m.Peer(seat.name, seat.address))
+
+
+def _is_endpoint(address: str) -> bool:
+    try:
+        return endpoint(address) == address
+    except InputError:
+        return False

@@ -1,0 +1,132 @@
+"""Feeds the life cycle from the sockets and the clock, and carries out what it decides."""
+
+from collections import defaultdict
+from time import monotonic
+from typing import Any
+
+import zmq
+
+from ...agents.errors import SwarmError
+from ...agents.messages import Report
+from ...agents.plan import Rules
+from ..record.totals import MISSED, Totals
+from ..record.writer import Writer
+from .lifecycle import Lifecycle, Replace, Send
+from .pool import Pool
+from .switchboard import Switchboard
+from .watcher import AgentStatus, Percentiles, Watcher
+
+CHECK_INTERVAL = 0.05
+
+
+class Coordinator:
+    def __init__(
+        self,
+        life: Lifecycle,
+        rules: Rules,
+        board: Switchboard,
+        pool: Pool | None,
+        writer: Writer,
+        totals: Totals,
+        watcher: Watcher,
+    ) -> None:
+        self._life, self._rules, self._board, self._pool = life, rules, board, pool
+        self._writer, self._totals, self._watcher = writer, totals, watcher
+        self._jitter: dict[str, Percentiles] = defaultdict(Percentiles)
+        self._latency: dict[str, Percentiles] = defaultdict(Percentiles)
+        self.notes: list[str] = []
+
+    def run(self) -> None:
+        """Return when the life cycle has a result, and the agents have been told."""
+        life = self._life
+        if self._pool:
+            self._board.poller.register(self._pool.events, zmq.POLLIN)
+        next_check = next_status = 0.0
+        try:
+            while life.result is None:
+                self._exchange()
+                now = monotonic()
+                if self._watcher.stop_requested:
+                    life.end("interrupted", f"{self._watcher.stop_requested} at tick {self._totals.ticks:,}")
+                if now > next_check:
+                    next_check = now + CHECK_INTERVAL
+                    life.check(now)
+                if now > next_status and life.started:
+                    next_status = now + 0.2
+                    self._watcher.running(self._totals.ticks, self._rules.ticks, self._statuses(now))
+        except SwarmError as error:
+            life.end("failed", str(error))
+        except BaseException:
+            life.end("interrupted", f"interrupted at tick {self._totals.ticks:,}")
+            raise
+        finally:
+            self._act()
+
+    def agents(self) -> dict[str, dict[str, Any]]:
+        facts: dict[str, dict[str, Any]] = {}
+        for name, seat in self._life.roster.seats.items():
+            hello = seat.hello
+            facts[name] = {
+                "pid": hello and hello.pid,
+                "host": hello and hello.host,
+                "restarts": seat.restarts,
+            }
+            if self._rules.realtime:
+                facts[name] |= {
+                    "latency_s": self._latency[name].summary(),
+                    "jitter_s": self._jitter[name].summary(),
+                }
+        return facts
+
+    def _exchange(self) -> None:
+        life, pool = self._life, self._pool
+        self._act()
+        ready = dict(self._board.poller.poll(1 if pool and pool.flush() else int(1000 * CHECK_INTERVAL)))
+        for identity, owner, message in self._board.receive(most=100 + 2 * len(life.roster.seats)):
+            seat = life.message(identity, owner, message, monotonic())
+            if (
+                seat
+                and self._rules.realtime
+                and isinstance(message, Report)
+                and message.timing.shape[1:] == (2,)
+            ):
+                self._jitter[seat.name].add(message.timing[:, 0])
+                self._latency[seat.name].add(message.timing[:, 1])
+            self._act()
+        if pool and pool.events in ready:
+            for pass_code, how, abrupt in pool.exits():
+                life.exited(pass_code, how, abrupt, monotonic())
+        while block := life.next_block(monotonic()):
+            self._writer.append(block)
+            self._totals.add(block)
+            if block.stop == self._rules.ticks:
+                self._writer.flush()
+            life.recorded(block)
+
+    def _act(self) -> None:
+        actions, self._life.actions = self._life.actions, []
+        for action in actions:
+            match action:
+                case Send():
+                    self._board.send(action.identity, action.message)
+                case Replace():
+                    assert self._pool
+                    self._pool.replace(action.name, action.pass_code, self._board.address)
+                case _:
+                    self._watcher.note(action)
+                    if len(self.notes) < 200 and not action.startswith("waiting"):
+                        self.notes.append(action)
+
+    def _statuses(self, now: float) -> list[AgentStatus]:
+        if not self._rules.realtime:
+            return []
+        return [
+            AgentStatus(
+                seat.name,
+                "down" if seat.down else "silent" if now - seat.heard > 3 * self._rules.heartbeat else "ok",
+                seat.tick,
+                int(self._totals.events[i, MISSED]),
+                self._latency[seat.name].at(0.99),
+            )
+            for i, seat in enumerate(self._life.roster.seats.values())
+        ]

@@ -1,0 +1,74 @@
+"""The coordinator's one socket: it authenticates, decodes and counts."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import zmq
+
+from ...agents import messages, wire
+from ...agents.codec import Malformed
+from ...agents.security import Gate, Key
+from ...agents.sockets import Socket, bind, new_context, readable
+
+
+class Switchboard:
+    def __init__(self, address: str, key: Key | None, largest_message: int) -> None:
+        self._context = new_context()
+        self._socket: Socket = self._context.socket(zmq.ROUTER)
+        self._socket.maxmsgsize = largest_message
+        self._socket.rcvhwm = 64
+        self._gate = Gate(self._socket, key, key.agents or {}) if key else None
+        # ZeroMQ hangs up on a frame past the limit, or on bytes that are not its protocol, and says only that.
+        self._hangups: Socket = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        self.poller = zmq.Poller()
+        for sock in [self._socket, self._hangups, *([self._gate.socket] if self._gate else [])]:
+            self.poller.register(sock, zmq.POLLIN)
+        self._refused = self._closed = 0
+        self._traffic: dict[str, dict[str, int]] = {"sent": defaultdict(int), "received": defaultdict(int)}
+        try:
+            self.address = bind(self._socket, address)
+        except BaseException:
+            self.close()
+            raise
+
+    def receive(self, most: int) -> Iterator[tuple[bytes, str | None, object]]:
+        """Each waiting message, with its connection and the owner of its key."""
+        if self._gate:
+            self._refused += self._gate.serve()
+        while readable(self._hangups):
+            self._hangups.recv_multipart()
+            self._closed += 1
+        for _ in range(most):
+            if not readable(self._socket):
+                return
+            identity, *frames = self._socket.recv_multipart(copy=False)
+            try:
+                if len(frames) != 1:
+                    raise Malformed("more than one frame")
+                message = messages.decode(frames[0].bytes)
+            except Malformed:
+                self._refused += 1
+                continue
+            self._count("received", len(frames[0]))
+            owner = bytes.fromhex(str(frames[0].get("User-Id"))).decode() if self._gate else None
+            yield identity.bytes, owner, message
+
+    def send(self, identity: bytes, message: messages.ToAgent) -> None:
+        frame = messages.encode(message)
+        self._socket.send_multipart([identity, frame])
+        self._count("sent", len(frame))
+
+    def summary(self, refused: int) -> dict[str, Any]:
+        traffic = {way: {"messages": 0, "wire_bytes": 0} | counts for way, counts in self._traffic.items()}
+        return traffic | {"refused": self._refused + refused, "closed_connections": self._closed}
+
+    def close(self, linger: float = 0) -> None:
+        self._socket.disable_monitor()
+        self._socket.linger = int(1000 * linger)
+        self._context.destroy()
+
+    def _count(self, way: str, size: int) -> None:
+        curve = self._gate is not None
+        self._traffic[way]["messages"] += 1
+        self._traffic[way]["wire_bytes"] += size + wire.framing_bytes(size, curve) + wire.CURVE_BYTES * curve

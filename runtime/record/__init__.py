@@ -1,0 +1,1 @@
+"""Run folders: writing them, reading them, and adding them up. docs/runs.md gives the format."""

@@ -1,0 +1,67 @@
+"""The measured cost of a run and its standard error, in constant memory."""
+
+import numpy as np
+
+from ...agents.arrays import Array
+from ..problem import Problem
+
+BINS = 2048
+BATCHES = 32
+
+
+def stage_costs(problem: Problem, x: Array, u: Array) -> Array:
+    """x'Qx + 2x'Nu + u'Ru for each row."""
+    x, u = np.ascontiguousarray(x.T), np.ascontiguousarray(u.T)
+    on_x = problem.Q @ x + 2 * (problem.N @ u) if problem.N.nnz else problem.Q @ x
+    return np.einsum("it,it->t", x, on_x) + np.einsum("it,it->t", u, problem.R @ u)
+
+
+class CostMeter:
+    """Keeps sums over bins of ticks, and doubles the bins' width when they run out."""
+
+    def __init__(self) -> None:
+        self._bins = np.zeros((2, BINS))  # cost, and ticks with a cost
+        self._width = 1
+        self._ticks = 0
+
+    def add(self, costs: Array) -> None:
+        """Ticks whose cost is NaN, because a state is unknown, are left out."""
+        start, self._ticks = self._ticks, self._ticks + len(costs)
+        while self._ticks > BINS * self._width:
+            self._bins = np.pad(self._bins.reshape(2, -1, 2).sum(axis=2), [(0, 0), (0, BINS // 2)])
+            self._width *= 2
+        known = np.flatnonzero(np.isfinite(costs))
+        bins = (start + known) // self._width
+        self._bins += [np.bincount(bins, costs[known], BINS), np.bincount(bins, minlength=BINS)]
+
+    @property
+    def ticks(self) -> int:
+        return int(self._bins[1].sum())
+
+    @property
+    def mean(self) -> float | None:
+        return float(self._bins[0].sum() / self.ticks) if self.ticks else None
+
+    @property
+    def stderr(self) -> float | None:
+        """By batch means: the spread of the means of 32 consecutive stretches."""
+        deviations = self._deviations()
+        count = len(deviations)
+        if count < 2:
+            return None
+        return float(np.hypot.reduce(deviations) * np.sqrt(count / (count - 1)) / self.ticks)
+
+    @property
+    def correlated(self) -> bool:
+        """Whether neighbouring batches are so alike that the standard error must be too small."""
+        deviations = self._deviations()
+        deviations = deviations / (np.abs(deviations).max(initial=0) or 1)
+        return bool(deviations[1:] @ deviations[:-1] > 0.45 * (deviations @ deviations))
+
+    def _deviations(self) -> Array:
+        """Each batch's sum, less what the overall mean predicts for its length."""
+        sums, ticks = self._bins[:, self._bins[1] > 0]
+        if not len(ticks):
+            return sums
+        batches = np.array_split(sums - ticks * (self.mean or 0.0), min(BATCHES, len(ticks)))
+        return np.array([batch.sum() for batch in batches])

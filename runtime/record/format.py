@@ -1,0 +1,81 @@
+"""What a run folder holds. A folder written by any release must open in every later one."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...agents import codec
+from ...agents.arrays import Array, Index
+from ...agents.plan import Protocol, Rules
+from ..settings import Settings
+
+FORMAT = 1
+HEADER, SCENARIO, BLOCKS, SUMMARY = "run.json", "scenario.json", "blocks.bin", "summary.json"
+_FRAME = struct.Struct("<QI")  # a block's length and CRC-32
+
+
+@dataclass(frozen=True)
+class Header:
+    format: int
+    version: str  # of swarmlqg
+    created: str
+    settings: Settings
+    protocol: Protocol
+    rules: Rules
+    links: tuple[tuple[str, str], ...]  # the order of each block's tallies
+    costs: dict[str, float | None]
+    gains_digest: str
+    noise_fingerprint: str
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some ticks of the whole swarm: a row for each tick, and agents side by side in scenario order.
+
+    The columns of an agent that was down are NaN, as is the state of a plant that has none.
+    """
+
+    tick: int
+    x: Array
+    u: Array
+    y: Array
+    states: dict[str, bytes]  # from which each agent can go on
+    received: Index  # a row of wire.Count for each link
+    sent: Index
+    events: Index  # a row for each agent: [refused, clipped, missed]
+    outside: tuple[str, ...]  # agents with an outside plant
+
+    @property
+    def stop(self) -> int:
+        return self.tick + len(self.u)
+
+
+class Damaged(Exception):
+    """A block is all there but wrong, which a kill or a full disk cannot cause."""
+
+
+def frame(block: Block) -> list[bytes]:
+    body = codec.encode(block)
+    return [_FRAME.pack(len(body), zlib.crc32(body)), body]
+
+
+def read_blocks(path: Path) -> Iterator[tuple[Block, int]]:
+    """Each whole block, and the file offset at which it ends."""
+    size, tick = path.stat().st_size, 0
+    with path.open("rb") as file:
+        while len(head := file.read(_FRAME.size)) == _FRAME.size:
+            length, checksum = _FRAME.unpack(head)
+            if length > size - file.tell():
+                return
+            body = file.read(length)
+            try:
+                block = codec.decode(Block, body) if zlib.crc32(body) == checksum else None
+            except codec.Malformed:
+                block = None
+            if block is None or block.tick != tick:
+                raise Damaged(f"the block at tick {tick:,} fails its checksum or is out of place")
+            tick = block.stop
+            yield block, file.tell()

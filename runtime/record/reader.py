@@ -1,0 +1,112 @@
+"""Opens a run folder, finished or not."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...agents import codec
+from ...agents.arrays import Array
+from ...agents.errors import InputError
+from ..problem import Problem
+from ..resolved import from_document
+from .format import BLOCKS, FORMAT, HEADER, SCENARIO, SUMMARY, Block, Damaged, Header, read_blocks
+from .totals import Outcome, Totals
+
+
+@dataclass(frozen=True)
+class Contents:
+    totals: Totals
+    size: int  # bytes of whole blocks
+    damage: str | None
+
+
+class Record:
+    """A run folder, up to its last whole block. Nothing large is read until it is asked for."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        if not (self.path / HEADER).is_file():
+            raise InputError(f"{self.path} is not a run folder: it has no {HEADER}")
+        try:
+            header = self._read_json(HEADER)
+            newer = header["format"] > FORMAT
+            if not newer:
+                self.header: Header = codec.build(Header, header)
+                self.problem: Problem = from_document(self._read_json(SCENARIO))
+                (self.path / BLOCKS).open("rb").close()
+        except OSError as error:
+            raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
+            raise InputError(f"{self.path} has a damaged {HEADER} or {SCENARIO}: {error}") from None
+        if newer:
+            raise InputError(
+                f"{self.path} has format {header['format']}, from a later swarmlqg. Upgrade to open it"
+            )
+
+    @cached_property
+    def contents(self) -> Contents:
+        totals, size, damage = Totals(self.problem, self.header), 0, None
+        widths = [sum(getattr(agent, width) for agent in self.problem.agents) for width in "nmp"]
+        try:
+            for block, end in read_blocks(self.path / BLOCKS):
+                if [block.x.shape[1], block.u.shape[1], block.y.shape[1]] != widths or (
+                    block.received.shape != totals.received.shape
+                ):
+                    raise Damaged(f"the blocks do not fit {SCENARIO} and {HEADER}")
+                totals.add(block)
+                size = end
+        except Damaged as error:
+            damage = str(error)
+        written = self._written_summary
+        if not damage and written and written["ticks"] > totals.ticks:
+            damage = f"{BLOCKS} ends at tick {totals.ticks:,}, but the run wrote {written['ticks']:,}"
+        return Contents(totals, size, damage)
+
+    @property
+    def ticks(self) -> int:
+        return self.contents.totals.ticks
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """As `launch swarm --json` printed it, or if it never did, as far as the blocks tell."""
+        written, damage = self._written_summary, self.contents.damage
+        if written and written["ticks"] == self.ticks:
+            return written | {"run": str(self.path)}
+        status = (
+            "failed" if damage else "complete" if self.ticks == self.header.rules.ticks else "interrupted"
+        )
+        return self.contents.totals.summary(Outcome(status, damage)) | {"run": str(self.path)}
+
+    def blocks(self) -> Iterator[Block]:
+        """The record a block at a time, for runs too long to hold in memory."""
+        if self.ticks:
+            for block, _ in read_blocks(self.path / BLOCKS):
+                yield block
+                if block.stop >= self.ticks:
+                    return
+
+    def signal(self, letter: str) -> dict[str, Array]:
+        """All of x, u or y: for each agent an array with a row for each tick."""
+        slices: dict[str, slice] = getattr(self.problem, f"{letter}_slices")
+        arrays = {name: np.empty((self.ticks, part.stop - part.start)) for name, part in slices.items()}
+        for block in self.blocks():
+            for name, part in slices.items():
+                arrays[name][block.tick : block.stop] = getattr(block, letter)[:, part]
+        return arrays
+
+    @cached_property
+    def _written_summary(self) -> dict[str, Any] | None:
+        try:
+            summary = self._read_json(SUMMARY)
+            return summary if isinstance(summary["ticks"], int) and "cost" in summary else None
+        except (OSError, ValueError, LookupError, TypeError):
+            return None
+
+    def _read_json(self, name: str) -> Any:
+        return json.loads((self.path / name).read_bytes())

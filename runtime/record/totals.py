@@ -1,0 +1,141 @@
+"""Adds blocks up into the summary that `launch swarm --json` prints."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from ...agents.arrays import Index
+from ...agents.wire import Count
+from .. import wording
+from ..problem import Problem
+from .cost import CostMeter, stage_costs
+from .format import Block, Header
+
+Status: TypeAlias = Literal["complete", "interrupted", "failed"]
+REFUSED, CLIPPED, MISSED = range(3)
+
+
+@dataclass
+class Outcome:
+    """What only the live coordinator knows."""
+
+    status: Status
+    error: str | None = None
+    agents: dict[str, dict[str, Any]] = field(default_factory=dict[str, dict[str, Any]])
+    coordinator: dict[str, Any] | None = None
+    timing: dict[str, float | None] = field(
+        default_factory=lambda: dict.fromkeys(["design_s", "startup_s", "run_s"])
+    )
+    first_tick: int = 0
+    notes: list[str] = field(default_factory=list[str])
+
+
+class Totals:
+    def __init__(self, problem: Problem, header: Header) -> None:
+        self._problem, self._header = problem, header
+        self.ticks = 0
+        self.cost = CostMeter()
+        self.received = np.zeros((len(header.links), len(Count)), np.int64)
+        self.sent = self.received.copy()
+        self.events = np.zeros((len(problem.agents), 3), np.int64)
+        self.down = dict.fromkeys(problem.names, 0)  # ticks
+        self.outside: set[str] = set()
+        self.states: dict[str, bytes] = {}
+
+    def add(self, block: Block) -> None:
+        self.cost.add(stage_costs(self._problem, block.x, block.u))
+        self.received += block.received
+        self.sent += block.sent
+        self.events += block.events
+        self.outside.update(block.outside)
+        self.states.update(block.states)
+        for name in self.down.keys() - block.states.keys():
+            self.down[name] += len(block.u)
+        self.ticks = block.stop
+
+    def summary(self, outcome: Outcome) -> dict[str, Any]:
+        problem, header = self._problem, self._header
+        index = {name: i for i, name in enumerate(problem.names)}
+        by_agent = np.zeros((2, len(index), len(Count)), np.int64)
+        for end, tallies in enumerate([self.sent, self.received]):
+            np.add.at(by_agent[end], [index[link[end]] for link in header.links], tallies)
+        return {
+            "status": outcome.status,
+            "error": outcome.error,
+            "name": problem.name,
+            "ticks": self.ticks,
+            "first_tick": outcome.first_tick,
+            "settings": {
+                "dt": problem.dt,
+                "seed": problem.seed,
+                "gains": problem.gains,
+                "protocol": header.protocol,
+                **vars(header.settings),
+            },
+            "cost": {"measured": self.cost.mean, "stderr": self.cost.stderr, **header.costs},
+            "agents": {
+                name: {
+                    "pid": None,
+                    **outcome.agents.get(name, {}),
+                    "sent": traffic(by_agent[0, i]),
+                    "received": traffic(by_agent[1, i]),
+                    **dict(
+                        zip(
+                            ["refused", "clipped_ticks", "missed_ticks"], self.events[i].tolist(), strict=True
+                        )
+                    ),
+                    "down_ticks": self.down[name],
+                }
+                for name, i in index.items()
+            },
+            "links": [
+                {
+                    "from": source,
+                    "to": target,
+                    **traffic(received),
+                    **dict(zip(["lost", "late", "refused"], received[Count.LOST :].tolist(), strict=True)),
+                    "sent": traffic(sent),
+                }
+                for (source, target), received, sent in zip(
+                    header.links, self.received, self.sent, strict=True
+                )
+            ],
+            "coordinator": outcome.coordinator,
+            "timing": outcome.timing,
+            "notes": [*header.notes, *outcome.notes],
+            "caveats": self._caveats(),
+        }
+
+    def _caveats(self) -> list[str]:
+        """What to know before quoting the numbers."""
+        problem, settings = self._problem, self._header.settings
+        lost, late = self.received[:, Count.LOST].sum(), self.received[:, Count.LATE].sum()
+        down = [name for name, ticks in self.down.items() if ticks]
+        transients = problem.disturbances or any(agent.x0.any() for agent in problem.agents)
+        caveats = {
+            f"{lost:,} messages were lost and {late:,} late; the prediction is for perfect links.": lost
+            or late,
+            f"The record has gaps for {wording.agents(down)}.": down,
+            f"The cost covers the {self.cost.ticks:,} ticks at which every state is known.": self.cost.ticks
+            < self.ticks,
+            f"The traffic was batched, {settings.batch:,} ticks to a message.": settings.batch > 1,
+            f"Numbers were sent as {settings.precision}; the prediction is for float64.": settings.precision
+            != "float64",
+            "The prediction is for the linear model, not the outside plants.": self.outside,
+            "The prediction is for the steady state: it leaves out x0 and disturbances.": transients,
+            "The run is short for this swarm's dynamics, so the standard error is too small.": self.cost.correlated,
+        }
+        return [text for text, holds in caveats.items() if holds]
+
+
+def traffic(tally: Index) -> dict[str, int]:
+    messages, payload, envelope, framing, curve = tally[: Count.LOST].tolist()
+    return {
+        "messages": messages,
+        "payload_bytes": payload,
+        "wire_bytes": payload + envelope + framing + curve,
+        "envelope_bytes": envelope,
+        "framing_bytes": framing,
+        "curve_bytes": curve,
+    }

@@ -1,0 +1,109 @@
+"""Appends to a run folder. It never writes over another run."""
+
+import fcntl
+import json
+import os
+import re
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from ...agents.errors import InputError, SwarmError
+from ..problem import Problem
+from ..resolved import to_document
+from .format import BLOCKS, HEADER, SCENARIO, SUMMARY, Block, Header, frame
+
+
+def check_free(folder: Path) -> None:
+    try:
+        taken = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
+    except OSError as error:
+        raise InputError(f"cannot use {folder} for the run: {error.strerror}") from None
+    if taken:
+        raise InputError(
+            f"{folder} already exists, and a run never overwrites anything. Choose another --out"
+        )
+
+
+def _claim_new_folder(parent: Path, name: str) -> Path:
+    parent.mkdir(parents=True, exist_ok=True)
+    stem = f"{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:60].strip('-')}-{time.strftime('%Y%m%d-%H%M%S')}"
+    for number in count(1):
+        folder = parent / (stem if number == 1 else f"{stem}-{number}")
+        with suppress(FileExistsError):
+            folder.mkdir()
+            return folder
+    raise AssertionError
+
+
+class Writer:
+    def __init__(self, folder: Path, *, new: bool) -> None:
+        self.folder = folder
+        self._file = (folder / BLOCKS).open("xb" if new else "r+b", buffering=0)
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._file.close()
+            raise InputError(f"{folder} is still being written by a running coordinator") from None
+        except OSError:
+            pass  # a file system without locks
+
+    @classmethod
+    def create(cls, out: Path | None, runs: Path, problem: Problem, header: Header) -> "Writer":
+        """Start a run in `out`, or else in a new folder under `runs`."""
+        try:
+            if out:
+                check_free(out)
+                out.mkdir(parents=True, exist_ok=True)
+            writer = cls(out or _claim_new_folder(runs, problem.name), new=True)
+        except OSError as error:
+            raise InputError(f"cannot make a run folder in {out or runs}: {error.strerror}") from None
+        writer._write_json(SCENARIO, to_document(problem), indent=None)
+        writer._write_json(HEADER, asdict(header), indent=None if len(header.links) > 50 else 1)
+        return writer
+
+    @classmethod
+    def reopen(cls, folder: Path) -> "Writer":
+        try:
+            return cls(folder, new=False)
+        except OSError as error:
+            raise InputError(f"cannot go on writing {folder}: {error.strerror}") from None
+
+    def go_on_from(self, offset: int) -> None:
+        """Drop what follows the last whole block."""
+        (self.folder / SUMMARY).unlink(missing_ok=True)
+        self._file.truncate(offset)
+        self._file.seek(offset)
+
+    def append(self, block: Block) -> None:
+        try:
+            for part in map(memoryview, frame(block)):
+                while part:
+                    part = part[self._file.write(part) :]
+        except OSError as error:
+            raise SwarmError(f"cannot write tick {block.tick:,} to {self.folder}: {error.strerror}") from None
+
+    def flush(self) -> None:
+        try:
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise SwarmError(f"cannot write to {self.folder}: {error.strerror}") from None
+
+    def write_summary(self, summary: dict[str, Any]) -> None:
+        self._write_json(SUMMARY, summary, indent=1)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _write_json(self, name: str, document: object, indent: int | None) -> None:
+        draft = self.folder / f"{name}.part"
+        try:
+            draft.write_text(json.dumps(document, indent=indent, allow_nan=False) + "\n")
+            draft.replace(self.folder / name)
+        except OSError as error:
+            with suppress(OSError):
+                draft.unlink()
+            raise SwarmError(f"cannot write {self.folder / name}: {error.strerror}") from None

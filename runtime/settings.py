@@ -1,0 +1,155 @@
+"""How a problem is run, and the choices that follow from the problem when the user makes none."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
+
+from ..agents.errors import InputError
+from ..agents.plan import WINDOW, OnFailure, Precision, Protocol, Rules
+from .design.traffic import link_numbers
+from .graph import Graph
+from .problem import Problem
+
+Transport = Literal["ipc", "tcp"]
+
+MAX_TICKS = 2**32 - 1
+# The largest absolute row sum of S⁻¹ at which `state` is still as accurate as its numbers allow.
+AMPLIFICATION_LIMIT: dict[Precision, int] = {"float64": 10**6, "float32": 1000, "float16": 16}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a scenario leaves open. Each is a `launch swarm` option and a `swarmlqg.run` keyword."""
+
+    ticks: int | None = None  # None: the scenario's duration
+    transport: Transport = "ipc"
+    curve: bool = False
+    precision: Precision = "float64"
+    batch: int = 1
+    realtime: bool = False
+    loss: float = 0.0
+    delay_blind: bool = False
+    on_failure: OnFailure = "stop"
+    max_restarts: int = 10
+    timeout: float | None = None  # None: 5 s, and more for hundreds of agents
+
+    def __post_init__(self) -> None:
+        if self.ticks is not None:
+            self._within("ticks", 1, MAX_TICKS, whole=True)
+        if self.timeout is not None:
+            self._within("timeout", 0.5, 86400)
+        self._within("batch", 1, 10**6, whole=True)
+        self._within("max_restarts", 0, 10**6, whole=True)
+        self._within("loss", 0, 1)
+        for name, kind in [("transport", Transport), ("precision", Precision), ("on_failure", OnFailure)]:
+            if getattr(self, name) not in get_args(kind):
+                raise InputError(
+                    f"{name} must be one of {', '.join(get_args(kind))}, not {getattr(self, name)!r}"
+                )
+        for name in ("curve", "realtime", "delay_blind"):
+            object.__setattr__(self, name, bool(getattr(self, name)))
+
+    def _within(self, name: str, low: float, high: float, *, whole: bool = False) -> None:
+        value: Any = getattr(self, name)
+        try:
+            valid = low <= value <= high and (not whole or value == int(value))
+        except (TypeError, ValueError):
+            valid = False
+        if not valid:
+            kind = "a whole number" if whole else "a number"
+            raise InputError(
+                f"{name.replace('_', '-')} must be {kind} from {low:,} to {high:,}, not {value!r}"
+            )
+        object.__setattr__(self, name, int(value) if whole else float(value))
+
+
+def to_ticks(seconds: float, dt: float) -> int:
+    """The first tick that starts at or after this time. 0.07 / 0.01 is 7 ticks, whatever round-off says."""
+    return math.ceil(min(seconds / dt * (1 - 1e-12), MAX_TICKS + 1))
+
+
+def state_obstacle(graph: Graph, settings: Settings) -> str | None:
+    """Why the paper's protocol cannot serve, if it cannot."""
+    if not graph.acyclic:
+        return "the graph has a cycle, so S has no inverse"
+    if graph.delayed and not settings.delay_blind:
+        return "it assumes instant links, and these have delays"
+    if graph.amplification > AMPLIFICATION_LIMIT[settings.precision]:
+        digits = len(str(graph.amplification)) - 1
+        return f"S⁻¹ would amplify {settings.precision} round-off more than 1e{digits} times on this graph"
+    return None
+
+
+def choose_protocol(problem: Problem, graph: Graph, settings: Settings, notes: list[str]) -> Protocol:
+    if problem.protocol in ("innovation", "input"):
+        return problem.protocol
+    obstacle = state_obstacle(graph, settings)
+    if obstacle is None:
+        return "state"
+    if problem.protocol == "state":
+        raise problem.source.error(
+            ("protocol",),
+            f"the state protocol cannot serve: {obstacle}",
+            "Use innovation or input, which give the same control",
+        )
+    notes.append(f"using the innovation protocol, as state cannot serve: {obstacle}")
+    return "innovation"
+
+
+def resolve(problem: Problem, graph: Graph, settings: Settings, outside: bool, notes: list[str]) -> Settings:
+    """Fill in the ticks, and drop a batch that cannot apply."""
+    if outside and settings.on_failure == "restart" and not settings.realtime:
+        raise InputError(
+            "an outside plant cannot go back to an earlier tick. Use --on-failure stop or continue"
+        )
+    ticks = settings.ticks or max(to_ticks(problem.duration, problem.dt), 1)
+    if ticks > MAX_TICKS:
+        raise InputError(
+            f"{problem.duration:g} s at dt = {problem.dt:g} is more than {MAX_TICKS:,} ticks. Run fewer"
+        )
+    obstacles = {
+        "in real time": settings.realtime,
+        "to outside plants": outside,
+        "to a graph with a cycle": not graph.acyclic,
+        "to lossy links": settings.loss or any(edge.loss or edge.outages for edge in problem.edges),
+    }
+    obstacle = next((text for text, holds in obstacles.items() if holds), None)
+    if settings.batch > 1 and obstacle:
+        notes.append(f"batching does not apply {obstacle}: each tick has its own message")
+    return replace(settings, ticks=ticks, batch=1 if obstacle else min(settings.batch, ticks))
+
+
+def numbers_per_link(problem: Problem, graph: Graph, protocol: Protocol) -> dict[tuple[str, str], int]:
+    """How many numbers each link carries in a tick."""
+    numbers: dict[tuple[str, str], int] = {}
+    for source, members in graph.descendants.items():
+        for target in members[1:]:
+            # Under `state` all get the same message, and counting it again would be quadratic.
+            same = numbers.get((source, members[1])) if protocol == "state" else None
+            numbers[source, target] = same or link_numbers(problem, members, target, protocol)
+    return numbers
+
+
+def make_rules(problem: Problem, settings: Settings, numbers_per_tick: int, outside: bool) -> Rules:
+    assert settings.ticks
+    # Long blocks are quick, but a window of them may wait in the queues and at the coordinator.
+    recorded = sum(agent.n + agent.m + agent.p for agent in problem.agents)
+    block = min(max(2**23 // (WINDOW * (numbers_per_tick + recorded)), 16), 1024)
+    if settings.realtime:
+        block = min(block, max(round(0.25 / problem.dt), 1))
+    elif outside:
+        block = min(block, 128)
+    heartbeat = max(0.25, len(problem.agents) / 250)
+    timeout = settings.timeout or max(5.0, 6 * heartbeat)
+    return Rules(
+        ticks=settings.ticks,
+        dt=problem.dt,
+        seed=problem.seed,
+        block=math.ceil(block / settings.batch) * settings.batch,
+        batch=settings.batch,
+        precision=settings.precision,
+        realtime=settings.realtime,
+        on_failure=settings.on_failure,
+        heartbeat=min(heartbeat, timeout / 6),
+        timeout=timeout,
+    )

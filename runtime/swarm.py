@@ -1,0 +1,246 @@
+"""A run from start to end: check, design, start or await the agents, record, sum up."""
+
+import hashlib
+import secrets
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, dataclass, field, replace
+from datetime import UTC, datetime
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import zmq
+
+from ..agents.chance import fingerprint
+from ..agents.errors import InputError, SwarmError
+from ..agents.messages import Welcome
+from ..agents.plan import Protocol, Rules
+from ..agents.plant import PlantFactory
+from ..agents.security import Key, make_keys
+from . import capacity, wording
+from .coordinator.ledger import Ledger
+from .coordinator.lifecycle import Lifecycle, Policy
+from .coordinator.loop import Coordinator
+from .coordinator.pool import Pool, pickle_plants
+from .coordinator.switchboard import Switchboard
+from .coordinator.watcher import Watcher
+from .design import Design, design
+from .graph import Graph
+from .plans import Planner
+from .problem import Problem
+from .record.format import FORMAT, Header
+from .record.reader import Record
+from .record.totals import Outcome, Totals
+from .record.writer import Writer, check_free
+from .settings import Settings, choose_protocol, make_rules, numbers_per_link, resolve
+
+
+@dataclass(frozen=True)
+class Venue:
+    """Where the agents are. With no `bind`, the coordinator starts them on this machine."""
+
+    bind: str | None = None  # an endpoint
+    key: Key | None = None
+    wait: float = 120.0
+    plants: Mapping[str, str | PlantFactory] = field(default_factory=dict[str, str | PlantFactory])
+
+
+def run_swarm(
+    problem: Problem,
+    settings: Settings,
+    venue: Venue,
+    watcher: Watcher,
+    out: Path | None = None,
+    runs: Path = Path("runs"),
+) -> dict[str, Any]:
+    """Run into `out`, or a new folder under `runs`, and return the summary, whatever its status."""
+    began = monotonic()
+    if out:
+        check_free(out)
+    if unknown := [name for name in venue.plants if name != "*" and name not in problem.by_name]:
+        raise InputError(
+            f"there is a plant for {wording.agents(unknown)}, but only {wording.agents(problem.names)}"
+        )
+    plants = pickle_plants(venue.plants)
+    if "*" in plants and "*" not in problem.by_name:
+        plants = dict.fromkeys(problem.names, plants["*"]) | plants
+    graph = _checked_graph(problem, venue)
+    notes = list(graph.notes)
+    settings = resolve(problem, graph, _settings_at(venue, settings), bool(plants), notes)
+    protocol = choose_protocol(problem, graph, settings, notes)
+    numbers = sum(numbers_per_link(problem, graph, protocol).values())
+    rules = make_rules(problem, settings, numbers, bool(plants))
+    capacity.check_buffers(problem, graph, rules, numbers)
+
+    gains = design(problem, graph=graph, progress=watcher.designing, delay_blind=settings.delay_blind)
+    notes = list(dict.fromkeys([*notes, *gains.notes]))
+    for text in notes:
+        watcher.note(text)
+    header = _header(gains, settings, protocol, rules, [*problem.notes, *notes])
+    with _Session(gains, header, venue, plants, watcher, monotonic() - began) as session:
+        writer = Writer.create(out, runs, problem, header)
+        session.callback(writer.close)
+        return session.run(writer, Totals(problem, header))
+
+
+def resume_swarm(path: Path, venue: Venue, watcher: Watcher) -> dict[str, Any]:
+    """Go on from a run's last whole block, with its own scenario and settings."""
+    began = monotonic()
+    record = Record(path)
+    with ExitStack() as stack:
+        writer = Writer.reopen(path)
+        stack.callback(writer.close)
+        problem, header, contents = record.problem, record.header, record.contents
+        if record.ticks == header.rules.ticks:
+            watcher.note(f"{path} is complete already")
+            return record.summary
+        if contents.totals.outside:
+            raise InputError(
+                f"{path} drove outside plants, which cannot go back to its last block. Start a new run"
+            )
+        if contents.damage:
+            watcher.note(f"{contents.damage}; running again from there")
+        graph = _checked_graph(problem, venue)
+        gains = design(
+            problem, graph=graph, progress=watcher.designing, delay_blind=header.settings.delay_blind
+        )
+        if _digest(gains) != header.gains_digest:
+            watcher.note(
+                "this machine's gains differ from the run's in round-off, so the bits will differ too"
+            )
+        if venue.bind and header.settings.curve != bool(venue.key):
+            watcher.note("CURVE is not as it was, so the byte counts will mix both kinds of traffic")
+        watcher.note(f"resuming at tick {record.ticks:,} of {header.rules.ticks:,}")
+        with _Session(gains, header, venue, {}, watcher, monotonic() - began) as session:
+            writer.go_on_from(contents.size)
+            return session.run(writer, contents.totals)
+
+
+class _Session(ExitStack):
+    """The processes and the socket of one run. Leaving it ends them all."""
+
+    def __init__(
+        self,
+        gains: Design,
+        header: Header,
+        venue: Venue,
+        plants: dict[str, bytes],
+        watcher: Watcher,
+        design_s: float,
+    ) -> None:
+        super().__init__()
+        self._gains, self._header, self._venue, self._watcher, self._design_s = (
+            gains,
+            header,
+            venue,
+            watcher,
+            design_s,
+        )
+        self._began = monotonic()
+        self._planner = Planner(gains, header.protocol, header.settings.loss)
+        self._token = secrets.token_bytes(16)
+        self._key, self._pool = venue.key, None
+        watcher.starting()
+        with ExitStack() as stack:
+            if venue.bind is None:
+                self._key, keys = make_keys(gains.graph.names) if header.settings.curve else (None, {})
+                self._pool = Pool(header.settings.transport, keys, plants)
+                stack.callback(self._pool.close)
+            address = self._pool.address("coordinator") if self._pool else venue.bind
+            self._board = Switchboard(address or "", self._key, _largest_report(gains, header.rules))
+            stack.callback(self._board.close, linger=1)
+            self.push(stack.pop_all())
+        if venue.bind:
+            watcher.note(f"listening on {self._board.address}")
+
+    def run(self, writer: Writer, totals: Totals) -> dict[str, Any]:
+        problem, graph, rules = self._gains.problem, self._gains.graph, self._header.rules
+        policy = Policy(self._pool is not None, self._venue.wait, self._header.settings.max_restarts)
+        ledger = Ledger(problem, graph, rules, totals.ticks, totals.states)
+        life = Lifecycle(graph, rules, policy, ledger, self._welcome, monotonic())
+        coordinator = Coordinator(life, rules, self._board, self._pool, writer, totals, self._watcher)
+        first_tick = totals.ticks
+        try:
+            coordinator.run()
+        finally:
+            assert life.result
+            ended, started = monotonic(), life.started
+            timing = {
+                "design_s": self._design_s,
+                "startup_s": (started or ended) - self._began,
+                "run_s": max(ended - (started or ended), 0.0),
+            }
+            traffic = self._board.summary(life.refused)
+            outcome = Outcome(
+                *life.result, coordinator.agents(), traffic, timing, first_tick, coordinator.notes
+            )
+            summary = totals.summary(outcome)
+            # On a full disk the blocks still tell most of it.
+            with suppress(SwarmError):
+                writer.write_summary(summary)
+        return summary | {"run": str(writer.folder)}
+
+    def _welcome(self, name: str) -> Welcome:
+        graph, public = self._gains.graph, (self._key and self._key.agents) or {}
+        keys = {
+            peer: public[peer] for peer in (*graph.ancestors[name], *graph.descendants[name][1:]) if public
+        }
+        return Welcome(self._planner.plan(name), self._header.rules, self._token, keys)
+
+
+def _checked_graph(problem: Problem, venue: Venue) -> Graph:
+    if venue.key and (missing := [name for name in problem.names if name not in (venue.key.agents or {})]):
+        raise InputError(f"the key lists no {wording.agents(missing)}. Run `launch keys` for this scenario")
+    graph = Graph(problem)
+    capacity.check_links(graph, local=venue.bind is None)
+    return graph
+
+
+def _settings_at(venue: Venue, settings: Settings) -> Settings:
+    if venue.bind:
+        settings = replace(
+            settings, transport="ipc" if venue.bind.startswith("ipc") else "tcp", curve=bool(venue.key)
+        )
+    if settings.curve and not zmq.has("curve"):
+        raise InputError("this build of ZeroMQ has no CURVE. Install pyzmq from a wheel")
+    return settings
+
+
+def _header(gains: Design, settings: Settings, protocol: Protocol, rules: Rules, notes: list[str]) -> Header:
+    try:
+        release = version("swarmlqg")
+    except PackageNotFoundError:
+        release = "unknown"
+    created = datetime.now(UTC).isoformat(timespec="seconds")
+    links, costs = gains.graph.links, asdict(gains.costs)
+    return Header(
+        FORMAT,
+        release,
+        created,
+        settings,
+        protocol,
+        rules,
+        links,
+        costs,
+        _digest(gains),
+        fingerprint(),
+        tuple(notes),
+    )
+
+
+def _digest(gains: Design) -> str:
+    digest = hashlib.sha256()
+    for name in gains.graph.names:
+        digest.update(gains.F[name].tobytes() + gains.tick_L[name].tobytes())
+    return digest.hexdigest()
+
+
+def _largest_report(gains: Design, rules: Rules) -> int:
+    """A generous bound in bytes: a block's rows, and a state that may hold every delayed message."""
+    agents = gains.problem.agents
+    widest = max(agent.n + agent.m + agent.p for agent in agents)
+    delay = max(gains.graph.delays.values(), default=0)
+    ancestors = max(map(len, gains.graph.ancestors.values()))
+    return 2**20 + 16 * widest * (rules.block + (delay + 2) * (ancestors + 4) * len(agents))

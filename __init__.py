@@ -1,1 +1,59 @@
-"""Optimal decentralized LQG control of a swarm, one process per agent."""
+"""Optimal decentralized LQG control of a swarm, one process per agent.
+
+    problem = swarmlqg.load("five_node.yaml")
+    run = swarmlqg.run(problem, duration=60)
+    run.x["1"], run.summary["cost"]
+
+The names in `__all__` are the public API. They load on first use, so an agent never imports SciPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .agents.errors import InputError, SwarmError
+    from .agents.plant import Plant, PlantSpec
+    from .launch.api import Run, RunFailed, design, open_run, resume, run
+    from .launch.scenario import build, load
+    from .runtime.design import Design, realizations
+    from .runtime.problem import Problem
+
+__all__ = [
+    "Design",
+    "InputError",
+    "Plant",
+    "PlantSpec",
+    "Problem",
+    "Run",
+    "RunFailed",
+    "SwarmError",
+    "build",
+    "design",
+    "load",
+    "open_run",
+    "realizations",
+    "resume",
+    "run",
+]
+
+_HOMES = {
+    ".agents.errors": ["InputError", "SwarmError"],
+    ".agents.plant": ["Plant", "PlantSpec"],
+    ".launch.api": ["Run", "RunFailed", "design", "open_run", "resume", "run"],
+    ".launch.scenario": ["build", "load"],
+    ".runtime.design": ["Design"],
+    ".runtime.problem": ["Problem"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "realizations":
+        return import_module(".runtime.design.realizations", __name__)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

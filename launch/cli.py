@@ -1,31 +1,67 @@
-"""The `launch` command: its subcommands, and how errors become exit codes."""
+"""The `launch` command: its subcommands, and how errors and signals become exit codes."""
 
+import os
+import signal
 import sys
 from importlib import import_module
 
-import typer
-
 from ..agents.errors import InputError, SwarmError
-from .console import err
+from .signals import signals
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-
-
-@app.callback()
-def launch() -> None:
-    """Optimal decentralized LQG control of a swarm, one process per agent."""
+# The panels of `launch --help`, and the modules in `commands` that fill them.
+PANELS = {
+    "Run": ["swarm", "verify"],
+    "Design": ["scenarios", "design", "links", "payload"],
+    "Look at a run": ["results"],
+    "Containers and hosts": ["hosts", "deploy"],
+}
 
 
 def main() -> None:
-    from pkgutil import iter_modules
-
-    from . import commands
-
-    for module in iter_modules(commands.__path__):
-        for command in getattr(import_module(f"{commands.__name__}.{module.name}"), "COMMANDS", ()):
-            app.command()(command)
+    signals.install()
     try:
-        app()
+        _dispatch()
     except SwarmError as error:
-        err.print(f"error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(128 + signals.received if signals.received else 2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        sys.exit("error: out of memory. Try fewer agents, ticks or a smaller --batch")
+    finally:
+        # Python restores the default handlers as it shuts down, and a late Ctrl-C would change the exit code.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+
+
+def _dispatch() -> None:
+    if sys.argv[1:2] == ["agent"]:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads
+
+    import typer
+
+    def show_version(wanted: bool) -> None:
+        if wanted:
+            from importlib.metadata import version
+
+            print(f"swarmlqg {version('swarmlqg')}")
+            raise typer.Exit
+
+    def launch(
+        _: bool = typer.Option(
+            False, "--version", callback=show_version, is_eager=True, help="Show the version."
+        ),
+    ) -> None:
+        """Optimal decentralized LQG control of a swarm, one process per agent.
+
+        Start with: launch swarm --graph five_node.yaml
+        """
+
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, callback=launch
+    )
+    for panel, modules in PANELS.items():
+        for module in modules:
+            if not os.path.exists(f"{os.path.dirname(__file__)}/commands/{module}.py"):  # TEMP
+                continue
+            for command in import_module(f".commands.{module}", __package__).COMMANDS:
+                app.command(rich_help_panel=panel)(command)
+    app(prog_name="launch")

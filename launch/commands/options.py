@@ -1,8 +1,9 @@
 """Options that several commands take, and the problem that they select."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from typer import Option
+from typer import Argument, Option
 
 from ..console import note
 
@@ -18,6 +19,18 @@ Seed = Annotated[int | None, Option(metavar="N", help="Seed of the noise.")]
 Gains = Annotated[
     Literal["sampled", "continuous"] | None,
     Option(help="sampled: optimal at any tick length. continuous: the paper's gains."),
+]
+Ticks = Annotated[int | None, Option(metavar="N", help="Length of the run in ticks.")]
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
+Key = Annotated[
+    Path | None, Option(metavar="FILE", envvar="SWARMLQG_KEY", help="This process's key from `launch keys`.")
+]
+Insecure = Annotated[
+    bool, Option("--insecure", envvar="SWARMLQG_INSECURE", help="Listen beyond loopback without a key.")
+]
+Wait = Annotated[
+    float,
+    Option(metavar="S", min=0.1, max=1e7, envvar="SWARMLQG_WAIT", help="Seconds to wait for the others."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 

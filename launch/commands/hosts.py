@@ -1,0 +1,67 @@
+"""`launch agent`, and beside it in the help, `launch coordinator`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ...agents.errors import InputError, SwarmError
+from ..console import note
+from . import options as o
+from .swarm import coordinator
+
+
+def agent(
+    name: Annotated[str, Argument(metavar="NAME", envvar="SWARMLQG_AGENT", help="Its name in the scenario.")],
+    coordinator: Annotated[
+        str, Option(metavar="ADDR", envvar="SWARMLQG_COORDINATOR", help="The coordinator's HOST:PORT.")
+    ] = "127.0.0.1:5550",
+    bind: Annotated[
+        str | None,
+        Option(
+            metavar="ADDR",
+            envvar="SWARMLQG_BIND",
+            help="HOST or HOST:PORT to publish on. Default: a free port, on the route to the coordinator.",
+        ),
+    ] = None,
+    advertise: Annotated[
+        str | None,
+        Option(
+            metavar="ADDR", envvar="SWARMLQG_ADVERTISE", help="Where descendants reach it, if not at --bind."
+        ),
+    ] = None,
+    key: o.Key = None,
+    insecure: o.Insecure = False,
+    wait: o.Wait = 120,
+    plant: Annotated[str | None, Option(metavar="module:factory", help="Drive an outside plant.")] = None,
+) -> None:
+    """Run one agent. It gets its plan from the coordinator, and needs no scenario file."""
+    from ...agents import sockets
+    from ...agents.plant import find_factory
+    from ...agents.process import AgentOptions, run_agent
+    from ...agents.security import read_key
+
+    own_key = key and read_key(key, for_agent=True)
+    if own_key and own_key.agent != name:
+        raise InputError(f"{key} is the key of agent {own_key.agent}, not of agent {name}")
+    address = sockets.endpoint(coordinator, sockets.COORDINATOR_PORT)
+    guarded = bool(key) or insecure
+    if bind:
+        bind = sockets.listening_endpoint(bind, guarded=guarded, default_port=0)
+        sockets.check_free(bind)
+    if advertise:
+        sockets.split_address(advertise)
+    factory = None
+    if plant:
+        sys.path.append(str(Path.cwd()))
+        factory = find_factory(plant.removeprefix(f"{name}="))
+
+    options = AgentOptions(name, address, bind, advertise, own_key, guarded, wait)
+    stop = run_agent(options, factory, lambda text: note(f"agent {name}: {text}"))
+    if stop.code:
+        raise (InputError if stop.code == 2 else SwarmError)(f"agent {name}: {stop.reason}")
+    note(f"agent {name}: {stop.reason}")
+
+
+COMMANDS = (coordinator, agent)

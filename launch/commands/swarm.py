@@ -1,0 +1,185 @@
+"""`launch swarm`, `launch coordinator` and `launch resume`: the commands that coordinate a run."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Option
+
+from ...agents.errors import InputError
+from . import options as o
+
+if TYPE_CHECKING:
+    from ...runtime.swarm import Venue
+
+
+def _option(panel: str, help: str, metavar: str | None = None, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=help, rich_help_panel=panel)
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """What `swarm` and `coordinator` both take."""
+
+    graph: o.Graph
+    model: o.Model = None
+    ticks: o.Ticks = None
+    duration: Annotated[float | None, Option(metavar="S", help="Length of the run in seconds.")] = None
+    dt: o.Dt = None
+    seed: o.Seed = None
+    gains: o.Gains = None
+    out: Annotated[Path | None, Option(metavar="DIR", help="New folder for the run.")] = None
+    runs: Annotated[
+        Path, Option(metavar="DIR", envvar="SWARMLQG_RUNS", help="Where runs go without --out.")
+    ] = Path("runs")
+    as_json: o.Json = False
+    protocol: Annotated[
+        Literal["state", "innovation", "input"] | None,
+        _option(
+            "Links", "What is sent. All give the same control; state is the paper's, input the smallest."
+        ),
+    ] = None
+    precision: Annotated[
+        Literal["float64", "float32", "float16"], _option("Links", "Of numbers on the wire.")
+    ] = "float64"
+    batch: Annotated[int, _option("Links", "Ticks to a message, for long studies.", "N")] = 1
+    loss: Annotated[
+        float, _option("Links", "Share of messages to drop, on links with no loss of their own.", "P")
+    ] = 0.0
+    delay_blind: Annotated[
+        bool, _option("Links", "Design as if links had no delay.", None, "--delay-blind")
+    ] = False
+    realtime: Annotated[
+        bool, _option("Time and failure", "Pace ticks by the wall clock.", None, "--realtime")
+    ] = False
+    on_failure: Annotated[
+        Literal["stop", "restart", "continue"],
+        _option("Time and failure", "What to do when an agent or a link fails."),
+    ] = "stop"
+    max_restarts: Annotated[int, _option("Time and failure", "Restarts in a row with no progress.", "N")] = 10
+    timeout: Annotated[
+        float | None,
+        _option("Time and failure", "Silence that counts as a failure; 5 s for most swarms.", "S"),
+    ] = None
+
+
+def _with_run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `RunOptions` in place of the command's first parameter."""
+    shared = inspect.signature(RunOptions).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @wraps(command)
+    def spread(**values: Any) -> None:
+        command(RunOptions(**{name: values.pop(name) for name in shared}), **values)
+
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in [*shared.values(), *own]]
+    spread.__annotations__ = {p.name: p.annotation for p in parameters}
+    spread.__dict__["__signature__"] = inspect.Signature(parameters)
+    return spread
+
+
+@_with_run_options
+def swarm(
+    run: RunOptions,
+    transport: Annotated[
+        Literal["ipc", "tcp"], _option("Links", "A private folder, or loopback TCP.")
+    ] = "ipc",
+    curve: Annotated[
+        bool, _option("Links", "Encrypt every socket, with fresh keys.", None, "--curve")
+    ] = False,
+    plant: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=module:factory", help="Drive an outside plant; NAME may be * for all. Repeatable."
+        ),
+    ] = None,
+) -> None:
+    """Run a scenario on this machine, one process per agent."""
+    from ...runtime.swarm import Venue
+
+    plants: dict[str, str] = {}
+    for text in plant or []:
+        name, equals, reference = text.rpartition("=")
+        if not equals or name in plants:
+            raise InputError(f"--plant {text}: write NAME=module:factory, once for each agent")
+        plants[name] = reference
+    if plants:
+        sys.path.append(str(Path.cwd()))
+    _run(run, Venue(plants=plants), transport=transport, curve=curve)
+
+
+Bind = Annotated[str, Option(metavar="ADDR", envvar="SWARMLQG_BIND", help="HOST:PORT at which agents join.")]
+
+
+@_with_run_options
+def coordinator(
+    run: RunOptions,
+    bind: Bind = "127.0.0.1:5550",
+    key: o.Key = None,
+    insecure: o.Insecure = False,
+    wait: o.Wait = 120,
+) -> None:
+    """Coordinate agents that are started separately, with `launch agent`."""
+    _run(run, _network_venue(bind, key, insecure, wait))
+
+
+def resume(
+    run: o.RunFolder,
+    as_json: o.Json = False,
+    bind: Annotated[
+        str | None,
+        Option(metavar="ADDR", help="Wait here for separately started agents, instead of starting them."),
+    ] = None,
+    key: o.Key = None,
+    insecure: o.Insecure = False,
+    wait: o.Wait = 120,
+) -> None:
+    """Finish a run that was cut short, from its last whole block."""
+    from ...runtime.swarm import Venue, resume_swarm
+    from ..progress import Display
+    from ..summary import conclude
+
+    with Display() as display:
+        summary = resume_swarm(run, _network_venue(bind, key, insecure, wait) if bind else Venue(), display)
+    conclude(summary, as_json)
+
+
+def _network_venue(bind: str, key: Path | None, insecure: bool, wait: float) -> "Venue":
+    from ...agents.security import read_key
+    from ...agents.sockets import COORDINATOR_PORT, listening_endpoint
+    from ...runtime.swarm import Venue
+
+    address = listening_endpoint(bind, guarded=bool(key) or insecure, default_port=COORDINATOR_PORT)
+    return Venue(address, key and read_key(key, for_agent=False), wait)
+
+
+def _run(run: RunOptions, venue: "Venue", **more: Any) -> None:
+    from ...runtime.settings import Settings
+    from ...runtime.swarm import run_swarm
+    from ..progress import Display
+    from ..summary import conclude
+
+    if run.ticks is not None and run.duration is not None:
+        raise InputError("give --ticks or --duration, not both")
+    settings = Settings(
+        **{f.name: getattr(run, f.name) for f in fields(Settings) if hasattr(run, f.name)}, **more
+    )
+    problem = o.load_problem(
+        run.graph,
+        run.model,
+        duration=run.duration,
+        dt=run.dt,
+        seed=run.seed,
+        gains=run.gains,
+        protocol=run.protocol,
+    )
+    with Display() as display:
+        summary = run_swarm(problem, settings, venue, display, run.out, run.runs)
+    conclude(summary, run.as_json)
+
+
+COMMANDS = (swarm, resume)

@@ -1,0 +1,103 @@
+"""The end of a run, as a person reads it. It stays short however big the swarm is."""
+
+from typing import Any
+
+from ..agents.errors import SwarmError
+from .console import out, print_json, print_table
+
+ROWS = 10
+
+
+def conclude(summary: dict[str, Any], as_json: bool) -> None:
+    """Print the summary, and fail unless the run is complete."""
+    if as_json:
+        print_json(summary)
+    else:
+        print_summary(summary)
+    if summary["status"] != "complete":
+        raise SwarmError(f"{summary['error']}. The first {summary['ticks']:,} ticks are in {summary['run']}")
+
+
+def print_summary(summary: dict[str, Any]) -> None:
+    settings, ticks, count = summary["settings"], summary["ticks"], len(summary["agents"])
+    out.print(
+        f"{summary['name']}: {summary['status']}. {count:,} agent{'s' * (count != 1)}, {ticks:,} ticks of "
+        f"{settings['dt']:g} s, {settings['gains']} gains, {settings['protocol']} protocol, seed {settings['seed']}",
+        style="bold",
+    )
+    if ticks:
+        _print_costs(summary["cost"])
+        _print_links(summary["links"], ticks)
+        if settings["realtime"]:
+            _print_deadlines(summary["agents"], ticks)
+        _print_speed(summary)
+    for text in summary["caveats"]:
+        out.print(f"Note      {text}")
+    out.print(f"Run       {summary['run']}")
+
+
+def _figure(value: float | None) -> str:
+    return "none" if value is None else f"{value:.6f}" if 0.1 <= abs(value) < 1e4 else f"{value:.7g}"
+
+
+def _print_costs(cost: dict[str, float | None]) -> None:
+    error = "" if cost["stderr"] is None else f" +/- {cost['stderr']:.2g} (standard error)"
+    out.print(
+        f"\nCost      measured {_figure(cost['measured'])}{error}, predicted {_figure(cost['predicted'])}"
+    )
+    out.print("Optimum   {}, between centralized {} and isolated {}\n".format(
+        *(_figure(cost[name]) for name in ("optimal", "centralized", "isolated"))
+    ))  # fmt: skip
+
+
+def _print_links(links: list[dict[str, Any]], ticks: int) -> None:
+    if not links:
+        out.print("Links     none\n")
+        return
+    columns = {"messages": "messages", "payload_bytes": "payload bytes", "wire_bytes": "wire bytes"}
+    columns |= {key: key for key in ("lost", "late", "refused") if any(link[key] for link in links)}
+    shown = links
+    if len(links) > ROWS:
+        shown = sorted(links, key=lambda link: (-link["lost"] - link["late"], -link["wire_bytes"]))[
+            : ROWS // 2
+        ]
+    totals = [sum(link[key] for link in links) for key in columns]
+    rows = [[f"{link['from']} -> {link['to']}", *(f"{link[key]:,}" for key in columns)] for link in shown]
+    rows.append([f"all {len(links):,}", *(f"{total:,}" for total in totals)])
+    rows.append(["per tick", *(f"{total / ticks:,.2f}".rstrip("0").rstrip(".") for total in totals)])
+    print_table(["link", *columns.values()], rows)
+    out.print()
+
+
+def _print_deadlines(agents: dict[str, dict[str, Any]], ticks: int) -> None:
+    def milliseconds(percentiles: dict[str, float | None]) -> str:
+        values = [percentiles.get(key) for key in ("p50", "p99", "max")]
+        return " / ".join("-" if value is None else f"{1000 * value:.2f}" for value in values)
+
+    worst = sorted(agents.items(), key=lambda item: -item[1]["missed_ticks"])[:ROWS]
+    print_table(
+        ["agent", "missed deadlines", "latency p50 / p99 / max (ms)", "jitter p50 / p99 / max (ms)"],
+        (
+            [
+                name,
+                f"{agent['missed_ticks']:,} ({agent['missed_ticks'] / ticks:.2%})",
+                *(milliseconds(agent.get(key, {})) for key in ("latency_s", "jitter_s")),
+            ]
+            for name, agent in worst
+        ),
+    )
+    out.print()
+
+
+def _print_speed(summary: dict[str, Any]) -> None:
+    timing, coordinator = summary["timing"], summary["coordinator"]
+    if timing["run_s"]:
+        out.print(
+            f"Speed     {(summary['ticks'] - summary['first_tick']) / timing['run_s']:,.0f} ticks/s "
+            f"(design {timing['design_s']:.2f} s, start {timing['startup_s']:.2f} s, run {timing['run_s']:.2f} s)"
+        )
+    agents = summary["agents"].values()
+    if restarts := sum(agent.get("restarts", 0) for agent in agents):
+        out.print(f"Restarts  {restarts:,}")
+    if refused := sum(agent["refused"] for agent in agents) + (coordinator["refused"] if coordinator else 0):
+        out.print(f"Refused   {refused:,} messages or connections from outside the swarm")

@@ -52,7 +52,7 @@ def hover_model() -> tuple[Array, Array]:
 
 
 class Crazyflie:
-    """The plant for `--plant NAME=swarmlqg.agents.crazyflie:Crazyflie`, with the scenario's sensors and noise."""
+    """For `--plant NAME=swarmlqg.agents.crazyflie:Crazyflie`. Sensors and noise are the scenario's."""
 
     def __init__(self, spec: PlantSpec) -> None:
         if spec.B.shape != (12, 4):

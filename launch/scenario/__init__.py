@@ -17,7 +17,7 @@ from .graph_files import PARSERS, read_graph
 from .models import BUILT_IN
 from .roster import read_scenario
 from .systems import without_systems
-from .text import read_text
+from .text import read_text, suggest_file
 from .validation import validate_options
 
 __all__ = ["build", "load"]
@@ -44,6 +44,7 @@ def load(path: str | os.PathLike[str], *, model: str | None = None, **overrides:
     file = _locate(Path(path), context)
     # Notepad adds .txt to a scenario's name, so that suffix alone does not make an edge list.
     is_graph = file.suffix.lower() in PARSERS and bool(model or file.suffix.lower() != ".txt")
+    data: dict[str, Any]
     with context.reading(file):
         data, lines = (
             ({"edges": read_graph(file, context)}, {}) if is_graph else _read_document(file, context)
@@ -96,6 +97,10 @@ def build(
         InputError: With the agent, cause and remedy.
     """
     context = Context()
+    if type(edges).__module__ == "networkx.classes.reportviews":
+        raise InputError(
+            "a view of a graph's edges does not say if they are directed. Pass the graph itself."
+        )
     if hasattr(edges, "is_directed"):
         with context.at("edges"):
             edges = from_networkx(edges)
@@ -117,8 +122,7 @@ def _locate(path: Path, context: Context) -> Path:
         return example_path(name)
     if path.name == str(path) and path.suffix in ("", ".yaml", ".yml") and not os.path.lexists(path):
         nearby = sorted(file.name for file in Path().glob("*.y*ml"))
-        known = dict.fromkeys([*nearby, *(f"{example}.yaml" for example in EXAMPLES)])
-        remedy = suggest(f"{path.stem}.yaml", known, "scenarios and examples")
+        remedy = suggest_file(path, [*nearby, *(f"{example}.yaml" for example in EXAMPLES)], "scenarios")
         raise InputError(f"{path}: there is no such file or bundled example. {remedy}")
     return path
 

@@ -104,13 +104,18 @@ class _AgentReader:
         """Report a fault at the line of this key, even if that lies in the agent's model."""
         given = self.given[role]
         about = about or given.key
+        at = given.at or ("agents", self.name)
         if given.at is None:
-            at, about = ("agents", self.name), f"{about} of the built-in model"
-        else:
-            at = given.at
-            about = f"{about} (used by agent {self.name})" if at[0] == "models" else about
+            about = f"the built-in model's {about}"
+        elif at[0] == "models" and (self.is_own("A") or self.is_own("C")):  # they set the sizes
+            at, about = ("agents", self.name), f"model {at[1]}'s {about}"
+        elif at[0] == "models":
+            about = f"{about} (used by agent {self.name})"
         with self.context.at(*at, about=about):
             yield given
+
+    def is_own(self, role: str) -> bool:
+        return (self.given[role].at or ())[:1] == ("agents",)
 
     def matrix(self, role: str, rows: int | None, columns: int | None, why: str) -> Array:
         with self.checking(role) as given:
@@ -186,10 +191,8 @@ class _AgentReader:
             with self.checking("U"):
                 raise Fault("B1 and D21 already define it", "Remove U, or give W and V in their place.")
         if B1.shape[1] != D21.shape[1]:
-            # Blame the agent's own key before its model's.
-            own = (self.given["V"].at or ())[:1] == ("agents",)
-            with self.checking("V" if own else "W"):
-                cause = f"B1 is {described(B1)} and D21 is {described(D21)}, but they act on the same noise"
+            with self.checking("V" if self.is_own("V") else "W", "the noise"):
+                cause = f"B1 is {described(B1)} and D21 is {described(D21)}, but they act on one vector"
                 raise Fault(cause, "Give them the same number of columns, padding with zeros.")
         return B1 @ D21.T
 

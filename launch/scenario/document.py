@@ -20,11 +20,14 @@ from .text import line_at
 Lines: TypeAlias = dict[KeyPath, int]
 
 _DATA_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")}
+_SPACING = re.compile(r'(?P<quoted>"[^"\n]*")|(?<=\S)[ \t]+|^[ \t]++(?=#|$)', re.MULTILINE)
 # A string, perhaps a key; a whole list of numbers; or one piece of structure.
 _JSON_TOKEN = re.compile(r'("(?:[^"\\]|\\.)*+")(\s*+:)?|\[[^][{}"]*+\]|[][{},]')
 
 
 def parse_yaml(text: str) -> tuple[Any, Lines]:
+    if "\t" in text:  # YAML allows tabs anywhere but in indentation, and ruamel does not
+        text = _SPACING.sub(lambda found: found["quoted"] or " ", text)
     try:
         builder = _Builder(YAML(typ="safe", pure=True).parse(text))
         return builder.document(), builder.lines
@@ -36,6 +39,8 @@ def parse_yaml(text: str) -> tuple[Any, Lines]:
 
 
 def parse_json(text: str) -> tuple[Any, Lines]:
+    if not text.strip():
+        return None, {}
     try:
         data = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
     except json.JSONDecodeError as error:

@@ -16,7 +16,7 @@ from .graph import Graph
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|//.*|\#.*|/\*(?s:.*?)\*/)
       | "(?P<quoted>(?:[^"\\]|\\(?s:.))*+)"
-      | (?P<word>-?(?:[\w.]|[^\x00-\x7f\s])+(?:(?<=\d[eE])[+-]\d+)?)
+      | (?P<word>(?:(?<!\w)-(?=[\d.]))?(?:[\w.]|[^\x00-\x7f\s])+(?:(?<=\d[eE])[+-]\d+)?)
       | (?P<mark>->|--|.)""",
     re.VERBOSE,
 )

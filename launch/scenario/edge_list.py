@@ -64,10 +64,18 @@ def _columns(row: Row) -> list[str]:
 def _without_header(rows: list[Row], context: Context) -> list[Row]:
     if len(rows) > 2 and all(len(row.cells) == len(rows) and set(row.cells) <= {"0", "1"} for row in rows):
         raise Fault("this looks like an adjacency matrix", "List one edge a line: `from to`.", rows[0].line)
+    if rows and {"from", "to", "delay"} & {cell.lower() for cell in rows[0].cells}:
+        raise Fault("the header lacks `from` or `to`", _HEADER, rows[0].line)
     numeric = [[number(cell) is not None for cell in row.cells] for row in rows]
     if len(rows) > 2 and not any(numeric[0]) and all(all(flags) for flags in numeric[1:]):
         context.note(f"the edge list's first line, {shown(' '.join(rows[0].cells))}, is taken as its header")
         rows = rows[1:]
+    elif (
+        rows[1:] and not any(numeric[0]) and not any(set(rows[0].cells) & set(row.cells) for row in rows[1:])
+    ):
+        context.note(
+            f"{shown(' '.join(rows[0].cells))} is taken as an edge; if it is a header, make it `from to`"
+        )
     for line, cells in rows:
         if len(cells) > 3 or (len(cells) == 3 and number(cells[2]) is None):
             raise Fault(f"it is unclear which of these {len(cells)} cells are the agents", _HEADER, line)

@@ -17,7 +17,7 @@ def read_edges(scenario: Scenario, context: Context) -> tuple[Edge, ...]:
             for name in (keys.source, keys.target):
                 if name not in agents:
                     raise Fault(f"unknown agent {name!r}", suggest(name, agents, "agents"))
-            edge = _edge(keys)
+            edge = _edge(keys, context)
             if edge.source == edge.target:
                 if edge != Edge(edge.source, edge.target):
                     raise Fault("an agent always has its own news at once", "Remove this edge.")
@@ -33,17 +33,15 @@ def read_edges(scenario: Scenario, context: Context) -> tuple[Edge, ...]:
     return tuple(edges.values())
 
 
-def _edge(keys: EdgeKeys) -> Edge:
+def _edge(keys: EdgeKeys, context: Context) -> Edge:
     for start, end in keys.outages:
         if end <= start:
             raise Fault(
                 f"the outage [{start:g}, {end:g}] does not end after it starts", "Write [start, end]."
             )
-    if keys.burst is not None:
-        if "loss" not in keys.model_fields_set:
-            raise Fault("it has burst but no loss", "Add `loss`, the share of messages lost.")
-        # At least one message gets through between two bursts.
-        if keys.burst / (keys.burst + 1) < keys.loss < 1:
-            cause = f"bursts of {keys.burst:g} ticks cannot lose a share of {keys.loss:g}"
-            raise Fault(cause, f"Make burst more than {keys.loss / (1 - keys.loss):.4g}, or lower the loss.")
+    # At least one message gets through between two bursts.
+    if keys.burst and keys.burst / (keys.burst + 1) < keys.loss < 1:
+        context.note(f"to lose a share of {keys.loss:g}, bursts must last longer than burst: {keys.burst:g}")
+    elif keys.burst and not keys.loss:
+        context.note("burst acts only together with `loss` or --loss")
     return Edge(keys.source, keys.target, keys.delay, keys.loss, keys.burst, keys.outages)

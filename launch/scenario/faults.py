@@ -68,7 +68,9 @@ class Context:
         try:
             yield
         except Fault as fault:
-            cause = f"{about}: {fault.cause}" if about else fault.cause
+            cause = fault.cause
+            if about:
+                cause = f"{about} {cause[3:]}" if cause.startswith("it ") else f"{about}: {cause}"
             raise self.error(path, cause, fault.remedy) from None
 
 
@@ -80,7 +82,7 @@ def require_room(count: int) -> None:
 
 def suggest(word: str, known: Iterable[str], kind: str) -> str:
     """A remedy for an unknown word: the nearest known one, or else what there is."""
-    choices = list(known)
+    choices = list(dict.fromkeys(known))
     folded = {choice.casefold(): choice for choice in reversed(choices)}
     if close := difflib.get_close_matches(word.strip().casefold(), folded, n=1, cutoff=0.65):
         return f"Did you mean {folded[close[0]]!r}?"

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...runtime.problem import Agent, Edge
-from .faults import Context, Fault, counted, listed
+from .faults import Context, Fault, listed
 from .models import Weights
 from .terms import Term
 
@@ -28,7 +28,7 @@ def formation_terms(
     # A two-way link is one distance to keep.
     for a, b in {frozenset(pair := (edge.source, edge.target)): pair for edge in edges}.values():
         if len(position[a]) != len(position[b]):
-            cause = f"agent {a} has {counted(len(position[a]), 'position state')}, but agent {b} has {len(position[b])}"
+            cause = f"agents {a} and {b} have {len(position[a])} and {len(position[b])} position states"
             raise Fault(cause, "Give both a `position` of the same length, such as [0, 1].")
         terms.append(Term(weights.weight, {a: position[a], b: -position[b]}, {}))
     return terms

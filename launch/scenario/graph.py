@@ -6,6 +6,7 @@ from typing import Any
 
 from . import limits
 from .faults import Context, Fault
+from .text import plain_name
 
 EDGE_KEYS = ("delay", "loss", "burst", "outages")
 
@@ -18,7 +19,7 @@ class Graph:
     two_way: bool = False  # whether any edge was undirected
 
     def add_node(self, name: Any) -> None:
-        self.nodes.setdefault(name)
+        self.nodes.setdefault(plain_name(name) if isinstance(name, str) else name)
 
     def add_edge(
         self, source: Any, target: Any, attributes: Mapping[Any, Any], directed: bool, line: int | None = None

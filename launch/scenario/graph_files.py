@@ -16,13 +16,17 @@ from .text import decode, read_bytes
 from .validation import validate
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_GML_TRAPS = re.compile(
+    r'"[^"]*"|#.*|(?P<graph>\bgraph\s*\[)|\blabel\s+(?P<label>[\w.+-]+)'
+    r"|(?<![\w.])(?P<whole>\d+)(?=[eE][+-]?\d)"
+)
 
 
 def read_graph(path: Path, context: Context) -> Graph:
     if (parse := PARSERS.get(path.suffix.lower())) is None:
         raise Fault("this is not a known kind of graph file", f"Name it with one of {', '.join(PARSERS)}.")
     data = read_bytes(path, limits.GRAPH_BYTES)
-    # An editor that re-saves a file seldom mends its declaration, so UTF-8 and UTF-16 are told from the bytes.
+    # Editors seldom mend an XML declaration, so UTF-8 and UTF-16 are told from the bytes.
     declared = found[1].decode() if (found := _DECLARED.match(data)) else "utf"
     text = decode(data, path.name, context, None if declared.lower().startswith("utf") else declared)
     graph = parse(text, context)
@@ -83,9 +87,8 @@ def _parse_gml(text: str, context: Context) -> Graph:
             return f'label "{found["label"]}"'
         return f"{found['whole']}.0" if found["whole"] else found[0]  # and 1e-3 as 1
 
-    pattern = r'"[^"]*"|#.*|(?P<graph>\bgraph\s*\[)|\blabel\s+(?P<label>[\w.+-]+)|(?<![\w.])(?P<whole>\d+)(?=[eE][+-]?\d)'
     try:
-        network: Any = nx.parse_gml(re.sub(pattern, mend, text), label=None)
+        network: Any = nx.parse_gml(_GML_TRAPS.sub(mend, text), label="id")
     except (nx.NetworkXError, RecursionError, AttributeError, TypeError, ValueError, IndexError) as error:
         raise Fault(f"not valid GML: {first_line(error)}", "Export it again as GML.") from None
     labels = {node: str(label).strip() for node, label in network.nodes(data="label", default="")}

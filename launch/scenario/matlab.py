@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,7 @@ def _object_fault() -> Fault:
     )
 
 
-def _read_classic(file: io.BytesIO, variable: str | None) -> Any:
+def _read_classic(file: Any, variable: str | None) -> Any:
     from scipy.io import loadmat
     from scipy.io.matlab import MatlabObject, MatlabOpaque
 
@@ -70,51 +70,54 @@ def _read_classic(file: io.BytesIO, variable: str | None) -> Any:
     raise _object_fault()
 
 
-def _read_hdf5(file: io.BytesIO, variable: str | None) -> Any:
+def _read_hdf5(file: Any, variable: str | None) -> Any:
     try:
         import h5py
     except ImportError:
         remedy = "Run `pip install h5py`, or save it in MATLAB with the -v7 option."
         raise Fault("this is a v7.3 file, which needs h5py", remedy) from None
 
-    def numbers(dataset: Any) -> Any:
-        if dataset.external or dataset.is_virtual:
-            raise Fault("its numbers lie in another file", "Save a plain matrix.")
-        require_room(math.prod(dataset.shape))
-        values = dataset[()]
-        return values["real"] + 1j * values["imag"] if values.dtype.names else values
+    def members(group: Any) -> list[str]:
+        """Without MATLAB's own, and without links that lead out of the file."""
+        own = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
+        return [name for name in own if not name.startswith("#")]
 
     with h5py.File(file, "r") as root:
-        node: Any = root
-        path: list[str] = variable.split(".") if variable else []
-        while isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
-            names = [
-                name
-                for name in node
-                if name[0] != "#" and isinstance(node.get(name, getlink=True), h5py.HardLink)
-            ]
-            if node.name.count("/") > limits.NESTING:  # groups can hold each other
-                raise Fault("its structs are nested too deeply", "Save each matrix as its own variable.")
-            if (
-                path
-                and path[0] not in names
-                and any("MATLAB_object_decode" in node[name].attrs for name in names)
-            ):
-                raise _object_fault()
-            node = node[choose(path.pop(0) if path else None, names, "variable" if node is root else "field")]
-            if "MATLAB_object_decode" in node.attrs:
-                raise _object_fault()
-        kind = np.bytes_(node.attrs.get("MATLAB_class", "double")).decode()
-        if path or not kind.startswith(_NUMERIC):
+        node = _descend(root, variable.split(".") if variable else [], members)
+        if not np.bytes_(node.attrs.get("MATLAB_class", "double")).decode().startswith(_NUMERIC):
             raise Fault(f"{variable or 'it'} is not a numeric matrix", "Save a plain array of numbers.")
         if "MATLAB_empty" in node.attrs:
             return np.zeros((0, 0))
         if "MATLAB_sparse" not in node.attrs:
-            return numbers(node).T  # MATLAB stores columns
-        starts = numbers(node["jc"]).ravel().astype(np.int64)
+            return _numbers(node).T  # MATLAB stores columns
+        starts = _numbers(node["jc"]).ravel().astype(np.int64)
         shape = int(node.attrs["MATLAB_sparse"]), len(starts) - 1
         if "data" not in node:
             return csc_array(shape)
-        return csc_array(
-            (numbers(node["data"]).ravel(), numbers(node["ir"]).ravel().astype(np.int64), starts), shape
-        )
+        rows = _numbers(node["ir"]).ravel().astype(np.int64)
+        return csc_array((_numbers(node["data"]).ravel(), rows, starts), shape)
+
+
+def _descend(node: Any, path: list[str], members: Callable[[Any], list[str]]) -> Any:
+    """Follow the path through structs, and go on wherever there is only one way."""
+    for depth in range(limits.NESTING):
+        if "MATLAB_object_decode" in node.attrs:
+            raise _object_fault()
+        names = members(node) if hasattr(node, "keys") and "MATLAB_sparse" not in node.attrs else None
+        wanted = path[depth] if depth < len(path) else None
+        if names is None and wanted is None:
+            return node
+        if wanted not in (names or ()) and any(
+            "MATLAB_object_decode" in node[name].attrs for name in names or ()
+        ):
+            raise _object_fault()
+        node = node[choose(wanted, names or (), "field" if depth else "variable")]
+    raise Fault("its structs are nested too deeply", "Save each matrix as its own variable.")
+
+
+def _numbers(dataset: Any) -> Any:
+    if dataset.external or dataset.is_virtual:
+        raise Fault("its numbers lie in another file", "Save a plain matrix.")
+    require_room(math.prod(dataset.shape))
+    values = dataset[()]
+    return values["real"] + 1j * values["imag"] if values.dtype.names else values

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -38,15 +39,13 @@ def read_vector(value: Any, size: int, context: Context) -> Array:
     """One number a state, from a row or a column."""
     vector = dense(read_matrix(value, context))
     if vector.size != size or max(vector.shape, default=1) != size:
-        raise Fault(
-            f"it is {described(vector)}, but the agent has {counted(size, 'state')}",
-            "Give one number a state.",
-        )
+        cause = f"it is {described(vector)}, but the agent has {counted(size, 'state')}"
+        raise Fault(cause, "Give one number a state.")
     return vector.flatten()
 
 
 def shaped(matrix: Matrix, rows: int | None, columns: int | None) -> Any:
-    """Two dimensions: a number scales the identity if both sizes are known, and a flat list stands as fits."""
+    """In two dimensions. A number scales the identity, and a flat list is a row or a column, as fits."""
     if matrix.ndim == 2:
         return matrix
     if matrix.ndim == 0 and rows and columns and (rows == columns or not matrix):
@@ -132,24 +131,24 @@ def _matlab_rows(text: str) -> Any:
 
 def _floats(value: Any) -> Any:
     """Convert before any arithmetic, because integer types overflow silently."""
-    if issparse(value):
+    is_sparse = bool(issparse(value))
+    if is_sparse:
         require_room(max(value.nnz, *value.shape))
-        if hasattr(value, "check_format"):  # SciPy trusts the indices in a file, and would crash on bad ones
-            try:
+        try:
+            if hasattr(value, "check_format"):  # SciPy trusts the indices in a file, and crashes on bad ones
                 value.check_format(full_check=True)
-            except ValueError as error:
-                raise Fault(f"the sparse matrix is damaged ({error})", "Save it again.") from None
-        value = value.toarray() if value.ndim == 1 else csr_array(value)
-    dtype = getattr(value, "dtype", None)
-    if dtype is not None and dtype.kind == "c":
+        except ValueError as error:
+            raise Fault(f"the sparse matrix is damaged ({error})", "Save it again.") from None
+    if (is_sparse or isinstance(value, np.ndarray | np.generic)) and value.dtype.kind == "c":
         if abs(value.imag).sum():
             raise Fault("it is complex", "Give a real state-space form.")
         value = value.real
-    if issparse(value):
-        return value.astype(float)
+    if is_sparse:
+        return csr_array(value.reshape(-1, value.shape[-1]), dtype=float, copy=True)
     try:
-        matrix = np.array(value, dtype=float, order="C")
-    except (ValueError, TypeError, OverflowError):
+        with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
+            matrix = np.array(value, dtype=float, order="C")
+    except (ValueError, TypeError, OverflowError, np.exceptions.ComplexWarning):
         raise _diagnose(value) from None
     require_room(matrix.size)
     return matrix
@@ -166,7 +165,7 @@ def _diagnose(value: Any) -> Fault:
     for i, row in enumerate(rows, 1):
         for j, item in enumerate(row, 1):
             try:
-                float(item)
+                float(item.item() if isinstance(item, np.generic) else item)
             except (ValueError, TypeError, OverflowError):
                 return _not_a_number(item, f"row {i}, column {j}")
         if len(row) != len(rows[0]):

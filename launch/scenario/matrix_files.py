@@ -43,10 +43,10 @@ def read_matrix_file(path: Path, variable: Any, context: Context) -> Any:
 
 def _read_npy(file: Any) -> Any:
     """Look at the header first, since it may claim any size."""
-    header = np.lib.format.read_array_header_1_0
-    shape, _, dtype = (
-        header if np.lib.format.read_magic(file) == (1, 0) else np.lib.format.read_array_header_2_0
-    )(file)
+    if np.lib.format.read_magic(file) == (1, 0):
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = np.lib.format.read_array_header_2_0(file)
     if dtype.kind not in "biufc":
         raise Fault(f"it holds {dtype} values, not numbers", "Save a plain array of numbers.")
     require_room(math.prod(shape))
@@ -70,31 +70,31 @@ def _read_npz(data: bytes, variable: str | None) -> Any:
 
 def _read_csv(text: str, name: str, context: Context) -> Any:
     rows, separator = parse_table(text)
-    # Titles and headers hold no number, though pandas numbers its columns after an empty corner.
-    start = next((k for k, row in enumerate(rows) if row.cells[0] and _has_number(row)), len(rows))
-    header, rows = rows[:start], rows[start:]
-    if not rows:
-        raise Fault("it holds no numbers", "Write one row of the matrix a line.")
-    for row in header[:-1] + [
-        row for row in header[-1:] if row.cells[1:] != list(map(str, range(len(row.cells) - 1)))
-    ]:
-        if _has_number(row):
-            raise Fault("column 1 is empty", "Fill every cell, with 0 if need be.", row.line)
-    indexed = (
-        bool(header) and header[-1].cells[0] in ("", "index") and len(header[-1].cells) == len(rows[0].cells)
-    )
-    if indexed or all(re.match(r"[^\W\d]", row.cells[0]) and number(row.cells[0]) is None for row in rows):
-        if not header:
-            context.note(f"the first column of {name} is taken as row labels")
-        rows = [Row(line, cells[1:]) for line, cells in rows]
+    rows = _without_labels(rows, separator)
     require_clear_decimals(rows, separator)
     if separator == "," and all(re.fullmatch(r"-?\d+(,\d*[1-9])?", ",".join(row.cells)) for row in rows):
         _check_lone_commas(rows, name, context)
     return np.array([_numbers(row, rows[0]) for row in rows])
 
 
-def _has_number(row: Row) -> bool:
-    return any(number(cell) is not None for cell in row.cells)
+def _without_labels(rows: list[Row], separator: str) -> list[Row]:
+    """Leave out titles, a header, and a first column that labels or counts the rows."""
+    start = next((k for k, row in enumerate(rows) if not _is_heading(row)), None)
+    if start is None:
+        raise Fault("it holds no numbers", "Write one row of the matrix a line.")
+    header, rows = rows[start - 1].cells if start else [], rows[start:]
+    if not separator.isspace() and len(header) > len(rows[0].cells):
+        cause = f"this row has {counted(len(rows[0].cells), 'cell')}, but the header has {len(header)}"
+        raise Fault(cause, "Fill every cell, with 0 if need be.", rows[0].line)
+    counted_rows = len(header) == len(rows[0].cells) and header[0] in ("", "index")
+    named_rows = all(row.cells[0][:1].isalpha() and number(row.cells[0]) is None for row in rows)
+    return [Row(line, cells[1:]) for line, cells in rows] if counted_rows or named_rows else rows
+
+
+def _is_heading(row: Row) -> bool:
+    """Text alone, or the column numbers that pandas writes after an empty corner."""
+    numbered = ["", *map(str, range(len(row.cells) - 1))]
+    return row.cells == numbered or all(number(cell) is None for cell in row.cells)
 
 
 def _check_lone_commas(rows: list[Row], name: str, context: Context) -> None:

@@ -11,6 +11,7 @@ from pydantic_core import PydanticCustomError
 from ...runtime.problem import Gains, Protocol, Time
 from . import limits
 from .faults import shown, suggest
+from .text import plain_name
 
 Shape: TypeAlias = Literal["chain", "star", "tree", "grid", "ring"]
 _T = TypeVar("_T")
@@ -26,7 +27,7 @@ def _fault(cause: str, remedy: str, key: str | None = None) -> PydanticCustomErr
 def _name(value: Any) -> str:
     if isinstance(value, list | dict | set):
         raise _fault(f"expected a name, not {shown(value)}", "Write one word or number, or text in quotes.")
-    name = "" if value is None else str(value)
+    name = "" if value is None else plain_name(str(value))
     if not name.strip():
         raise _fault("a name is empty", "Give it at least one visible character.", name)
     if not name.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in name):

@@ -8,6 +8,7 @@ from .faults import Fault, first_line, shown
 
 _SEPARATOR_HINT = re.compile(r'\s*"?sep=(.)"?\W*', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
+_SPACED_NUMBERS = re.compile(r"[\deE+-]+(,[\deE+-]+)?(\s+[\deE+-]+(,[\deE+-]+)?)+")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -62,8 +63,8 @@ def _separator(lines: list[str]) -> str:
     """The first mark that most lines have. Commas come last, since they may be decimal."""
     sample = [_QUOTED.sub("", line).strip() for line in lines[-200:]]
     counts = {mark: sum(mark in line for line in sample) for mark in ";|\t,"}
-    if all(re.fullmatch(r"\S*[^\s,](\s+[^\s,](\S*[^\s,])?)+", line) for line in sample if "," in line):
-        counts[","] *= not all(number(word) is not None for line in sample[-1:] for word in line.split())
+    if all(_SPACED_NUMBERS.fullmatch(line) for line in sample if "," in line):
+        counts[","] = 0
     if all(",\t" in line or "\t," in line for line in sample if "\t" in line):
         counts["\t"] = 0  # padding after commas
     mark = max(counts, key=lambda mark: min(counts[mark], len(sample) / 2))
@@ -71,8 +72,10 @@ def _separator(lines: list[str]) -> str:
 
 
 def _cells(line: str, separator: str, number: int) -> list[str]:
-    if separator == " ":
-        line = " ".join(line.split())
+    if line.count('"') % 2:
+        raise Fault("a quote is not closed on this line", "Keep each cell on one line.", number)
+    if separator == " " or (separator == "\t" and "\t" not in line):  # typed files mix tabs and spaces
+        line, separator = " ".join(line.split()), " "
     try:
         cells = [
             cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))

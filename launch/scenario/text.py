@@ -1,7 +1,9 @@
 """The one place that opens people's files and decodes their text."""
 
 import codecs
+import difflib
 import re
+import unicodedata
 from pathlib import Path
 
 from .faults import Context, Fault, suggest
@@ -13,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as `surrogateescape` marks what is not UTF-8
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f]")
 
 
@@ -49,20 +53,46 @@ def decode(data: bytes, name: str, context: Context, declared: str | None = None
     except (UnicodeError, LookupError):
         if encoding:
             raise Fault(f"the file is not valid {encoding} text", "Save it as UTF-8.") from None
-        text = data.decode("cp1252", errors="replace")
-        context.note(
-            f"{name} is not UTF-8, so it was read as Windows-1252; if names look wrong, save it as UTF-8"
-        )
+        text = _western(data, name, context)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS tools end a file with Ctrl-Z
     text = re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text
     if found := _CONTROL.search(text):
         cause = f"the file holds the control character U+{ord(found[0]):04X}, so it is not plain text"
         raise Fault(cause, "Save it as UTF-8 text.", line_at(text, found.start()))
-    return text
+    # What comes along when text is copied from a web page: no-break spaces and a code fence.
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
+    return _FENCE.sub("", text) if "```" in text else text
+
+
+def plain_name(name: str) -> str:
+    """One spelling for names that look the same: macOS stores accents apart from their letters."""
+    return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def suggest_file(path: Path, names: list[str], kind: str) -> str:
+    """A shared suffix alone does not make two names alike."""
+    stems = {Path(name).stem: name for name in names}
+    if close := difflib.get_close_matches(path.stem, stems, n=1):
+        return f"Did you mean {stems[close[0]]!r}?"
+    return suggest("", names, kind)
 
 
 def line_at(text: str, offset: int) -> int:
     return text.count("\n", 0, offset) + 1
+
+
+def _western(data: bytes, name: str, context: Context) -> str:
+    """Read whatever is not UTF-8 as Windows-1252, since a file edited on two systems may hold both."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    # Western words have an accent here and there. Other scripts give long runs, harmless only in comments.
+    for run in re.finditer(r"#.*|//.*|([^\x00-\x7f]{3,})", text):
+        if _STRAY_BYTE.search(run[1] or ""):
+            cause = "this text is not UTF-8, and its code page cannot be told"
+            raise Fault(cause, "Save the file as UTF-8.", line_at(text, run.start()))
+    context.note(
+        f"{name} is not UTF-8, so it was read as Windows-1252; if names look wrong, save it as UTF-8"
+    )
+    return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -83,4 +113,4 @@ def _neighbour(path: Path) -> str:
         names = sorted(other.name for other in path.parent.iterdir() if other.suffix == path.suffix)
     except OSError:
         return f"There is no folder {path.parent}."
-    return suggest(path.name, names, f"{path.suffix} files in that folder".lstrip())
+    return suggest_file(path, names, f"{path.suffix} files in that folder".lstrip())

@@ -1,0 +1,136 @@
+"""The bundled examples and built-in models, and the commands that hand them out."""
+
+import json
+from typing import get_args
+
+import jsonschema
+import networkx as nx
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from ruamel.yaml import YAML
+
+from support import launch, outside_file, scenario
+from swarmlqg.launch.examples import EXAMPLES, example_path
+from swarmlqg.launch.scenario import build, load
+from swarmlqg.launch.scenario.models import BUILT_IN
+from swarmlqg.launch.scenario.schema import Shape
+from swarmlqg.launch.scenario.template import new_scenario
+from swarmlqg.runtime.resolved import to_document
+
+
+def run(graph, *options, cwd):
+    done = launch("swarm", "--graph", graph, *options, "--json", "--out", "run", cwd=cwd)
+    summary = json.loads(done.stdout)
+    assert summary["status"] == "complete"
+    return summary
+
+
+def assert_flies_as_predicted(summary):
+    cost = summary["cost"]
+    assert cost["stderr"] < 0.15 * cost["predicted"]
+    assert abs(cost["measured"] - cost["predicted"]) < 4 * cost["stderr"]
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_each_example_runs(name, tmp_path):
+    summary = run(name, "--ticks", 10_000, cwd=tmp_path)
+    assert_flies_as_predicted(summary)
+    assert summary["cost"]["centralized"] < summary["cost"]["optimal"] < summary["cost"]["isolated"]
+
+
+@pytest.mark.parametrize(("shape", "model"), list(zip(get_args(Shape), [*BUILT_IN, "uav"], strict=True)))
+def test_each_new_shape_and_model_runs(shape, model, tmp_path):
+    (tmp_path / "s.yaml").write_text(new_scenario(shape, 4, model))
+    assert_flies_as_predicted(run("s.yaml", cwd=tmp_path))
+
+
+def test_a_bare_graph_runs(tmp_path):
+    summary = run(outside_file("files/unix.dot"), "--model", "uav", "--ticks", 20, cwd=tmp_path)
+    assert len({agent["pid"] for agent in summary["agents"].values()}) == 41
+
+
+@pytest.mark.parametrize("count", [1, 2, 9, 16, 25, 1024])
+@pytest.mark.parametrize("shape", get_args(Shape))
+def test_new_writes_the_shape(read, shape, count):
+    text = new_scenario(shape, count, "uav")
+    problem = read(text)
+    side = round(count**0.5)
+    expected = {
+        "chain": nx.path_graph(count),
+        "star": nx.star_graph(count - 1),
+        "tree": nx.full_rary_tree(2, count),
+        "grid": nx.convert_node_labels_to_integers(nx.grid_2d_graph(side, count // side)),
+        "ring": nx.cycle_graph(count, nx.DiGraph if count > 1 else nx.Graph),
+    }[shape]
+    assert {(int(e.source) - 1, int(e.target) - 1) for e in problem.edges} == set(expected.edges) - {(0, 0)}
+    assert len({agent.slot for agent in problem.agents}) == count
+    assert len(text.splitlines()) < 45
+    assert not problem.notes
+
+
+def test_the_short_delayed_example_is_the_reference_problem():
+    short, long = load("five_node_delayed"), load(scenario("five_node_delayed"))
+    assert short.edges == long.edges
+    for key in "QRN":
+        assert_allclose(getattr(short, key).toarray(), getattr(long, key).toarray(), rtol=1e-15)
+    for ours, theirs in zip(short.agents, long.agents, strict=True):
+        for key in "ABCWVU":
+            assert_allclose(getattr(ours, key), getattr(theirs, key), rtol=1e-15)
+
+
+def test_the_satellite_is_the_published_one():
+    published = json.loads(outside_file("plants/cw_afrl.json").read_text())
+    agent = load("satellites").agents[0]
+    assert_allclose(agent.A, published["A"], rtol=1e-14)
+    assert_array_equal(agent.B, published["B"])
+
+
+def test_the_cars_are_the_published_ones():
+    published = json.loads(outside_file("plants/params_platoon_zheng2017.json").read_text())["parameters"]
+    mass, lag, drag, radius = (
+        published[key]["value"] for key in ("mass", "lag_tau", "drag_Ca", "wheel_radius")
+    )
+    for k, car in [*enumerate(load("platoon").agents), (0, build(["a"], model="car").agents[0])]:
+        # From torque to position: m dv/dt = 0.96 T / radius - drag v², and lag dT/dt + T = u.
+        s = 0.02j
+        expected = 0.96 / radius[k] / (lag[k] * s + 1) / (mass[k] * s + 2 * drag[k] * 20) / s
+        assert np.linalg.solve(s * np.eye(3) - car.A, car.B)[0, 0] == pytest.approx(expected, rel=1e-3)
+
+
+def test_examples_lists_and_copies_but_never_overwrites(tmp_path):
+    listing = launch("examples", cwd=tmp_path).stdout
+    assert all(path.stem in listing for path in example_path("five_node").parent.glob("*.yaml"))
+    launch("examples", "platoon", cwd=tmp_path)
+    copy = tmp_path / "platoon.yaml"
+    assert copy.read_text() == example_path("platoon").read_text()
+    copy.write_text("mine")
+    assert "already exists" in launch("examples", "platoon", cwd=tmp_path, code=2).stderr
+    assert copy.read_text() == "mine"
+    assert "Did you mean 'satellites'?" in launch("examples", "satelite", cwd=tmp_path, code=2).stderr
+
+
+def test_new_prints_or_writes(tmp_path):
+    options = ("new", "--shape", "star", "--agents", 3, "--model", "car")
+    launch(*options, "--output", "a/s.yaml", cwd=tmp_path)
+    assert launch(*options, cwd=tmp_path).stdout == (tmp_path / "a" / "s.yaml").read_text()
+    assert load(tmp_path / "a" / "s.yaml").name == "car-star-3"
+    assert "from 1 to 10,000" in launch("new", "--agents", 0, cwd=tmp_path, code=2).stderr
+
+
+def test_the_schema_takes_the_examples_and_catches_mistakes(tmp_path):
+    schema = json.loads(launch("schema", cwd=tmp_path).stdout)
+    jsonschema.Draft202012Validator.check_schema(schema)
+    validator = jsonschema.Draft202012Validator(schema)
+
+    def valid(text):
+        return validator.is_valid(json.loads(json.dumps(YAML(typ="safe").load(text))))
+
+    assert all(valid(example_path(name)) for name in EXAMPLES)
+    assert all(valid(new_scenario("ring", count, "car")) for count in (3, 100))
+    assert valid(scenario("diamond"))
+    assert valid("edges: {file: net.dot}\nagents:\n  a:\n  b: {A: {file: p.mat, var: A}}")
+    assert validator.is_valid(to_document(load("crazyflie")))
+    for mistake in ("dtt: 1", "dt: 0", "gains: x", "agents: {a: {A: [[x]]}}", "edges: [[1]]", "cost: {q: 1}"):
+        assert not valid(mistake)
+    assert not valid("edges: [{from: a, to: b, loss: 2}]")

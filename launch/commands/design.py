@@ -1,11 +1,9 @@
 """`launch design`: the gains, S⁻¹ and the costs, without running."""
 
-from collections.abc import Callable, Generator, Sequence
-from contextlib import contextmanager
-from threading import Timer
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..console import err, note, out, print_json, print_table
+from ..console import note, out, print_json, print_table
 from . import options
 
 if TYPE_CHECKING:
@@ -16,7 +14,6 @@ if TYPE_CHECKING:
 
 _FEW_AGENTS = 12
 _FEW_NUMBERS = 1000
-_PATIENCE = 2.0  # seconds before progress is shown
 _COSTS = {
     "centralized": "everyone hears everyone",
     "optimal": "the best on this graph",
@@ -35,35 +32,18 @@ def design(
     """Show the optimal gains, S⁻¹ and the costs, without running."""
     from ...runtime.design.survey import survey
     from ...runtime.graph import Graph
+    from ..progress import Display
 
     problem = options.load_problem(graph, model, dt=dt, gains=gains)
     closure = Graph(problem)
-    with slow_progress("designing") as progress:
-        found = survey(problem, closure, progress)
+    with Display() as display:
+        found = survey(problem, closure, display.designing)
     for text in found.notes:
         note(text)
     if json:
         print_json(_document(closure, found))
     else:
         _show(problem, closure, found)
-
-
-@contextmanager
-def slow_progress(label: str) -> Generator[Callable[[int, int], None]]:
-    """A progress bar on standard error that appears only if the work takes a while. A log gets one line."""
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
-
-    bar = Progress(label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), console=err, transient=True)
-    task = bar.add_task(label, total=None)
-    timer = Timer(_PATIENCE, bar.start if err.is_terminal else lambda: err.print(f"{label} ..."))
-    timer.start()
-    try:
-        yield lambda done, total: bar.update(task, completed=done, total=total)
-    finally:
-        timer.cancel()
-        timer.join()
-        if err.is_terminal:
-            bar.stop()
 
 
 def _costs(found: "Survey", kind: "Gains") -> dict[str, float | None]:

@@ -9,7 +9,6 @@ from typer import Option
 from ...agents.errors import InputError
 from ..console import note, out, print_json, print_table
 from . import options
-from .design import slow_progress
 
 if TYPE_CHECKING:
     from ...runtime.design.links import Change
@@ -32,17 +31,19 @@ def links(
     """Rank the links by what removing or adding each does to the optimal cost and to the bytes sent."""
     from ...runtime.design.links import link_values
     from ...runtime.graph import Graph
+    from ...runtime.settings import Settings, choose_protocol
+    from ..progress import Display
 
     if not math.isfinite(delay):
         raise InputError(f"--delay is {delay}. Give a number of seconds.")
     problem = options.load_problem(graph, model, dt=dt, gains=gains, protocol=protocol)
     closure = Graph(problem)
-    state_serves = closure.acyclic and not closure.delayed and not delay
-    protocol = problem.protocol or ("state" if state_serves else "innovation")
-    with slow_progress("ranking links") as progress:
-        values = link_values(problem, protocol, budget=budget, delay=delay, progress=progress)
+    notes = list(closure.notes)
+    protocol = choose_protocol(problem, closure, Settings(), notes)
+    with Display() as display:
+        values = link_values(problem, protocol, budget=budget, delay=delay, progress=display.designing)
 
-    for text in closure.notes:
+    for text in notes:
         note(text)
     if len(values.proposed) < budget:
         note(f"{len(values.proposed)} of {budget} edges are proposed: no further edge lowers the cost")
@@ -81,7 +82,7 @@ def _show(title: str, changes: Sequence["Change"], optimal: float, most: int) ->
     rows = [
         [
             f"{change.source} -> {change.target}",
-            f"{change.cost:+.6g}",
+            f"{change.cost:+.6g}" if change.cost else "0",
             f"{change.cost / optimal:+.3%}" if optimal else "-",
             "-" if change.payload_bytes is None else f"{change.payload_bytes:+,}",
         ]

@@ -6,33 +6,12 @@ import numpy as np
 
 from ...agents.arrays import Array
 from ..graph import Graph
-from ..problem import Problem
 from .regulators import Regulator, Regulators
-
-_LONGEST_DELAY = 10_000  # ticks
-_MOST_NUMBERS = 2**27  # 1 GiB of gains
 
 
 def delays_from(graph: Graph, name: str) -> dict[str, int]:
     """The ticks that news from `name` takes to each of its descendants, itself included."""
     return {name: 0} | {other: graph.delays[name, other] for other in graph.descendants[name][1:]}
-
-
-def check_delays(problem: Problem, graph: Graph) -> None:
-    """Refuse delays whose gains, one set for each tick of delay, would not fit."""
-    (source, target), longest = max(graph.delays.items(), key=lambda item: item[1])
-    remedy = "Delays are in seconds: check them, or use a longer dt."
-    if longest > _LONGEST_DELAY:
-        cause = f"the delay from {source} to {target} is over the limit of {_LONGEST_DELAY:,} ticks"
-        raise problem.source.error(("edges",), f"{cause} ({_LONGEST_DELAY * problem.dt:g} s)", remedy)
-    numbers = 0
-    for name, descendants in graph.descendants.items():
-        agents = [problem.by_name[other] for other in descendants]
-        size = sum(agent.n for agent in agents) * sum(agent.m for agent in agents)
-        numbers += size * max(delays_from(graph, name).values())
-    if numbers > _MOST_NUMBERS:
-        cause = f"delays of up to {longest:,} ticks need {numbers / 2**27:.1f} GiB of gains"
-        raise problem.source.error(("edges",), f"{cause}, and the limit is 1 GiB", remedy)
 
 
 def backward_steps(

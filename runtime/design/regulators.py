@@ -176,7 +176,7 @@ def _equal_blocks(state_owners: Index, input_owners: Index) -> int:
 
 
 def _tidy(matrix: Any) -> csr_array:
-    tidy = csr_array(matrix, dtype=float)
+    tidy: csr_array = matrix.tocsr().astype(float)
     tidy.sum_duplicates()
     tidy.eliminate_zeros()
     return tidy

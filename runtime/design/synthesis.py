@@ -11,8 +11,8 @@ from ...agents.arrays import Array
 from ..graph import Graph
 from ..problem import Agent, Gains, Problem
 from . import riccati
-from .delays import backward_steps, check_delays, delays_from
-from .refusals import check_assumptions, unsolved
+from .delays import backward_steps, delays_from
+from .refusals import check_assumptions, check_size, unsolved
 from .regulators import Regulator, Regulators
 from .sampling import Model, per_model, tick_models
 
@@ -64,16 +64,14 @@ class Synthesis:
         self.floor = float(problem.Q.multiply(errors).sum())
 
     def check(self, graph: Graph) -> None:
-        """Refuse delays that these gains cannot serve."""
-        if not graph.delayed:
-            return
-        if not self.discrete:
+        """Refuse a graph that these gains cannot serve."""
+        if graph.delayed and not self.discrete:
             raise self.problem.source.error(
                 ("gains",),
                 "continuous gains cannot allow for the delays on the edges",
                 "Use `gains: sampled` (--gains sampled), which is exactly optimal for them.",
             )
-        check_delays(self.problem, graph)
+        check_size(self.problem, graph)
 
     def regulator(self, agents: Collection[str]) -> Regulator:
         members = sorted(agents, key=lambda name: self.problem.x_slices[name].start)

@@ -2,14 +2,15 @@
 
 from collections.abc import Generator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from functools import cache
+from threading import RLock
 
 import scipy.linalg  # noqa: F401  # pyright: ignore[reportUnusedImport]  (loads the BLAS to be limited)
 from threadpoolctl import ThreadpoolController
 
 _MANY_STATES = 800  # below this, threads cost more than they give, above all on a busy machine
-_callers_threads: ContextVar[int | None] = ContextVar("callers_threads", default=None)
+_turn = RLock()  # the setting belongs to the process, so two Python threads must not interleave their changes
+_found: list[int] = []  # the setting at each entry to `one_thread`; the first is the caller's
 
 
 @cache
@@ -20,20 +21,20 @@ def _blas() -> ThreadpoolController:
 @contextmanager
 def one_thread() -> Generator[None]:
     """Use one thread, except inside `threads_for`. The bits then do not depend on the core count."""
-    callers = _callers_threads.get() or min((pool["num_threads"] for pool in _blas().info()), default=1)
-    token = _callers_threads.set(callers)
-    try:
-        with _blas().limit(limits=1):
-            yield
-    finally:
-        _callers_threads.reset(token)
+    with _turn:
+        _found.append(min((pool["num_threads"] for pool in _blas().info()), default=1))
+        try:
+            with _blas().limit(limits=1):
+                yield
+        finally:
+            _found.pop()
 
 
 @contextmanager
 def threads_for(states: int) -> Generator[None]:
     """Give a large equation the threads that the caller had."""
-    if states < _MANY_STATES:
+    if states < _MANY_STATES or not _found:
         yield
     else:
-        with _blas().limit(limits=_callers_threads.get()):
+        with _blas().limit(limits=_found[0]):
             yield

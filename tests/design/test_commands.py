@@ -74,8 +74,8 @@ def test_design_for_people(tmp_path):
 
 def test_a_big_swarm_gets_short_output(tmp_path):
     document = {
-        "agents": {str(i): {"model": "uav"} for i in range(20)},
-        "edges": [[str(i // 2), str(i)] for i in range(1, 20)],
+        "agents": {str(i): {"model": "uav"} for i in range(13)},
+        "edges": [[str(i // 2), str(i)] for i in range(1, 13)],
         "cost": {"formation": {}},
     }
     path = write(tmp_path, json.dumps(document))

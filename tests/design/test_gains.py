@@ -259,3 +259,9 @@ def test_thread_settings_are_restored_and_change_no_bit():
             assert threadpoolctl.threadpool_info() == before
     assert np.array_equal(*gains)
     assert calls == [(done, 64) for done in (*range(63), 64)] * 2
+
+
+@pytest.mark.parametrize("spring", [0.1, -0.1], ids=["stable", "unstable"])
+def test_a_formation_that_cannot_drift_needs_no_anchor(spring):
+    result = design(formation([uav(i, spring=spring) for i in range(16)], tree(16), [0, 1], anchor=0))
+    assert_close(result.F["0"], scipy_gain(*subproblem(result, "0"), discrete=True))

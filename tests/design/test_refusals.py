@@ -1,5 +1,6 @@
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -50,7 +51,12 @@ CASES = {
     r"cannot allow for the delays.*sampled": pair(0.1, gains="continuous"),
     r"from 0 to 1 is over the limit of 10,000 ticks": pair(1e300),
     r"unstable descendant of agent 0 grows too much": pair(100, dt=0.5),
-    r"GiB of gains": formation([uav(i) for i in range(63)], [(0, i, 90) for i in range(1, 63)], [0, 1]),
+    r"499,500 links need 2.5 GiB.*shallower": problem(
+        [agent(i, -1, 1) for i in range(1000)], pairwise(range(1000))
+    ),
+    r"GiB of gains.*longer dt": formation(
+        [uav(i) for i in range(63)], [(0, i, 90) for i in range(1, 63)], [0, 1]
+    ),
 }
 
 

@@ -1,12 +1,12 @@
 """The Python API, as `import swarmlqg` offers it."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -74,17 +74,29 @@ class Run:
         """Check the record as `launch verify` does. The result's `ok` is the verdict."""
         return verify(self._record)
 
-    def export(self, output: FilePath, *, force: bool = False) -> Path:
-        """Write the arrays as .npz, .csv, .mat or .mcap. Only `force` replaces a file."""
+    def export(self, output: FilePath) -> Path:
+        """Write the arrays as .npz, .csv, .mat or .mcap. An earlier export is replaced."""
         from .results.export import export
 
-        return export(self._record, Path(output), force=force)
+        return export(self._record, Path(output))
 
-    def report(self, output: FilePath | None = None, *, force: bool = False) -> Path:
+    def report(self, output: FilePath | None = None) -> Path:
         """Write the self-contained HTML report, by default into the run folder."""
         from .results.report import write_report
 
-        return write_report(self._record, None if output is None else Path(output), force=force)
+        return write_report(self._record, None if output is None else Path(output))
+
+    def plot(
+        self,
+        output: FilePath | None = None,
+        *,
+        format: Literal["png", "svg", "pdf"] | None = None,
+        agents: Iterable[object] | None = None,
+    ) -> list[Path]:
+        """Write the figures into a folder, or on one sheet if `output` names a picture."""
+        from .results.plot import write_plots
+
+        return write_plots(self._record, None if output is None else Path(output), format, agents)
 
 
 class RunFailed(SwarmError):

@@ -1,0 +1,72 @@
+"""`launch report`, `launch plot` and `launch export`."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Option
+
+from ..console import note, out
+from . import options as o
+
+if TYPE_CHECKING:
+    from ...runtime.record.reader import Record
+
+
+def report(
+    run: o.RunFolder,
+    output: Annotated[
+        Path | None, Option(metavar="FILE", help="Default: report.html in the run folder.")
+    ] = None,
+) -> None:
+    """Write one HTML page that opens offline: formation, traffic, cost, states and inputs."""
+    from ..results.report import write_report
+
+    out.print(str(write_report(_open(run), output)))
+
+
+def plot(
+    run: o.RunFolder,
+    output: Annotated[
+        Path | None,
+        Option(
+            metavar="PATH",
+            help="A folder, or a .png, .svg or .pdf file for all on one sheet. Default: the run folder.",
+        ),
+    ] = None,
+    format: Annotated[Literal["png", "svg", "pdf"] | None, Option(help="Default: png.")] = None,
+    agent: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Whose states and inputs to draw. May be repeated.")
+    ] = None,
+) -> None:
+    """Write the report's figures as PNG, SVG or PDF, for papers."""
+    from ..results.plot import write_plots
+
+    for path in write_plots(_open(run), output, format, agent):
+        out.print(str(path))
+
+
+def export(
+    run: o.RunFolder,
+    output: Annotated[Path, Option(metavar="FILE", help="A .npz, .csv, .mat or .mcap file.")],
+) -> None:
+    """Write t and each agent's x, u and y for NumPy, spreadsheets, MATLAB or Foxglove."""
+    from ..results.export import export
+
+    out.print(str(export(_open(run), output)))
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+def _open(run: Path) -> "Record":
+    """Open the run, and show as notes what the Python API would log."""
+    from ...runtime.record.reader import Record
+
+    logging.getLogger("swarmlqg").addHandler(_Notes())
+    return Record(run)
+
+
+COMMANDS = (report, plot, export)

@@ -1,0 +1,1 @@
+"""What is made from a run's record: the report, figures and exports."""

@@ -1,0 +1,100 @@
+"""Where the agents are: slot + x[position], with stand-ins where the scenario gives neither."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...agents.arrays import Array, Index
+from ...runtime.problem import Agent, Problem
+from ...runtime.record.reader import Record
+from .layout import graph_layout, nearest_gap
+from .names import labels
+
+_MOST_FRAMES = 20_000
+_MOST_NUMBERS = 450_000
+
+
+@dataclass(frozen=True, eq=False)
+class Formation:
+    slots: Array  # agents x dimensions
+    columns: Index  # agents x dimensions: where each coordinate is in the stacked x, or -1
+    axes: tuple[str, ...]
+    stride: int  # ticks from one frame to the next
+    frames: Array  # frames x agents x dimensions: offsets from the slots, NaN where unknown
+    spacing: float  # between neighbouring slots
+    magnify: float  # what makes small offsets visible beside the spacing
+    notes: tuple[str, ...]  # what had to be assumed
+
+    def offsets(self, x: Array) -> Array:
+        return _offsets(x, self.columns)
+
+    @property
+    def thin(self) -> bool:
+        """Whether the slots fill the plane, but in a strip that equal scales would make unreadable."""
+        spread = np.ptp(self.slots[:, self.plane], axis=0)
+        return bool(self.spacing <= spread.min() < spread.max() / 5)
+
+    @property
+    def plane(self) -> tuple[int, ...]:
+        """The one or two coordinates that show most of the formation, the horizontal one first."""
+        spread = np.ptp(self.slots, axis=0)
+        widest = np.argsort(-spread, kind="stable")[:2].tolist()
+        return tuple(sorted(widest) if spread[widest].all() else widest)
+
+
+def trace_formation(record: Record) -> Formation:
+    problem = record.problem
+    positions = [agent.position or _likely_position(agent) for agent in problem.agents]
+    laid_out = len(problem.agents) > 1 and not any(agent.slot for agent in problem.agents)
+    size = max(1 + laid_out, *map(len, positions), *(len(agent.slot) for agent in problem.agents))
+    slots, columns = np.zeros((len(positions), size)), np.full((len(positions), size), -1)
+    for i, (agent, position) in enumerate(zip(problem.agents, positions, strict=True)):
+        slots[i, : len(agent.slot)] = agent.slot
+        columns[i, : len(position)] = np.add(position, problem.x_slices[agent.name].start)
+
+    stride = max(math.ceil(record.ticks / min(_MOST_FRAMES, _MOST_NUMBERS / slots.size)), 1)
+    frames = np.empty((math.ceil(record.ticks / stride), *slots.shape))
+    for block in record.blocks():
+        first, rows = math.ceil(block.tick / stride), block.x[-block.tick % stride :: stride]
+        frames[first : first + len(rows)] = _offsets(rows, columns)
+    distances = np.abs(frames).max(axis=2)
+    moved = distances[distances > 0]
+    usual, peak = np.quantile(moved, [0.9, 1]).tolist() if len(moved) else (0.25, 0.25)
+
+    if laid_out:
+        slots[:, :2] = graph_layout(problem) * _round_down(5 * usual)
+    spacing = nearest_gap(slots) or 4 * usual
+    room = min(0.25 * spacing / usual, spacing / peak)
+    magnify = _round_down(room) if room >= 5 and len(moved) else 1.0
+    widest = max(range(len(positions)), key=lambda i: len(positions[i]))
+    names = labels(problem.agents[widest], "x")
+    axes = (*(names[i] for i in positions[widest]), "", "")[:size]
+    return Formation(slots, columns, axes, stride, frames, spacing, magnify, _notes(problem, laid_out))
+
+
+def _offsets(x: Array, columns: Index) -> Array:
+    offsets = np.where(columns < 0, 0.0, x[:, columns])
+    return np.where(np.isfinite(offsets).all(axis=2, keepdims=True), offsets, np.nan)
+
+
+def _likely_position(agent: Agent) -> tuple[int, ...]:
+    """The first states that a sensor reads on their own, or failing that the first states."""
+    wanted = len(agent.slot) or 2
+    direct = dict.fromkeys(int(np.flatnonzero(row)[0]) for row in agent.C if np.count_nonzero(row) == 1)
+    return tuple(direct if len(direct) >= max(len(agent.slot), 1) else range(agent.n))[:wanted]
+
+
+def _round_down(value: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return power * (5 if value >= 5 * power else 2 if value >= 2 * power else 1)
+
+
+def _notes(problem: Problem, laid_out: bool) -> tuple[str, ...]:
+    notes = ["The scenario gives no slot, so the agents are laid out as their graph."] if laid_out else []
+    if guessed := [agent for agent in problem.agents if not agent.position]:
+        used = {", ".join(labels(agent, "x")[i] for i in _likely_position(agent)) for agent in guessed}
+        states = used.pop() if len(used) == 1 else "the first states"
+        notes.append(f"Where no position is given, it is taken from {states}.")
+    return tuple(notes)

@@ -1,0 +1,181 @@
+"""The figure of the graph, with the traffic on its links."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.patches import ArrowStyle, FancyArrowPatch
+
+from ...agents.arrays import Array
+from ...runtime.problem import Problem
+from .digest import Digest
+from .layout import edge_pairs, graph_layout
+from .names import short
+from .style import BLUE, INK, MUTED, RED, agent_colours, figure_text
+
+MOST_LINES = 1500
+_MOST_ARROWS = 70
+_MOST_FIGURES = 12  # links that carry a printed figure
+_MOST_NAMES = 45
+_SHADES = LinearSegmentedColormap.from_list("traffic", ["#b5cde6", BLUE, "#0b2545"])
+
+
+class _Link(NamedTuple):
+    source: int
+    target: int
+    listed: bool  # in the scenario, not only implied
+    traffic: float  # wire bytes a tick
+    missing: float  # the share of messages
+
+
+def missing_share(link: dict[str, Any]) -> float:
+    """Of a link in the summary: the share of its messages that were lost or late."""
+    missing = link["lost"] + link["late"]
+    return min(missing / max(link["sent"]["messages"], missing, 1), 1.0)
+
+
+def draw_graph(figure: FigureBase, run: Digest) -> None:
+    problem, ticks = run.record.problem, max(run.record.ticks, 1)
+    index, listed = {name: i for i, name in enumerate(problem.names)}, set(edge_pairs(problem))
+    links = [
+        _Link(*pair, pair in listed, link["wire_bytes"] / ticks, missing_share(link))
+        for link in run.record.summary["links"]
+        for pair in [(index[link["from"]], index[link["to"]])]
+    ]
+    shown = links if len(links) <= _MOST_ARROWS // 2 else [link for link in links if link.listed]
+    shown = sorted(shown, key=lambda link: link.traffic)[-MOST_LINES:]
+    points, axes = _points(run), figure.subplots()
+    radius = float(np.clip(36 / np.sqrt(len(points)) - 0.5, 1.2, 11))  # in points
+    busiest = max((link.traffic for link in shown), default=0) or 1
+    shades = ScalarMappable(Normalize(0, busiest), _SHADES)
+    shaded = len(shown) > _MOST_FIGURES and shown[0].traffic < 0.99 * shown[-1].traffic
+    if len(shown) <= _MOST_ARROWS:
+        _draw_arrows(axes, points, shown, busiest, shaded, radius)
+    else:
+        colours = shades.to_rgba(np.array([link.traffic for link in shown])) if shaded else BLUE
+        lines = [points[[link.source, link.target]] for link in shown]
+        axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.4 + radius / 8, zorder=1))
+    _draw_agents(axes, problem, points, shown, radius)
+
+    part = f"; {len(shown):,} of the {len(links):,} links are drawn" if len(shown) < len(links) else ""
+    if shaded:
+        bar = figure.colorbar(shades, ax=axes, location="bottom", shrink=0.5, aspect=35, pad=0.01)
+        bar.set_label(f"wire bytes a tick{part}", size=8)
+        bar.outline.set_visible(False)  # pyright: ignore[reportCallIssue]
+    elif len(shown) > _MOST_FIGURES or part:
+        each = f"each carries {figure_text(shown[-1].traffic, 3)} " if len(shown) > _MOST_FIGURES else ""
+        figure.supxlabel(f"{each}wire bytes a tick{part}", size=8)
+    elif shown:
+        keys = [
+            Line2D([], [], color=BLUE, label="edge, with wire bytes a tick"),
+            Line2D([], [], color=BLUE, linestyle="--", label="implied link"),
+        ]
+        implied = not all(link.listed for link in shown)
+        figure.legend(handles=keys[: 1 + implied], loc="outside lower center", ncols=2)
+    else:
+        figure.supxlabel("no links", color=MUTED, size=8)
+    room = 0.01 * radius
+    axes.update_datalim([points.min(axis=0) - room, points.max(axis=0) + room])
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.02)
+    axes.set_axis_off()
+
+
+def _points(run: Digest) -> Array:
+    """The scenario's slots if they spread the agents out, or else a layout; stretched to fill the figure."""
+    problem, formation = run.record.problem, run.formation
+    points = formation.slots[:, formation.plane]
+    spread = points.shape[1] == 2 and np.ptp(points, axis=0).all()
+    distinct = len(np.unique(points, axis=0)) == len(points)
+    # A few agents read best in layers; for many, the scenario's own shape is the clearer picture.
+    if not (spread and distinct and len(points) > 8):
+        points = graph_layout(problem)
+    size = np.ptp(points, axis=0)
+    return (points - points.min(axis=0)) / np.where(size > 1e-3 * size.max(), size, np.inf) * [1.5, 1]
+
+
+def _bend(points: Array, link: _Link, two_way: bool) -> float:
+    """Curve a link that would hide its opposite or run through a third agent, and away from that agent."""
+    start, along = points[link.source], points[link.target] - points[link.source]
+    others = np.delete(points, [link.source, link.target], axis=0) - start
+    share = others @ along / (along @ along)
+    left = others @ [-along[1], along[0]] / np.linalg.norm(along)
+    between = left[(share > 0.05) & (share < 0.95)]
+    nearest = min(between.tolist(), key=abs, default=np.inf)
+    if two_way or abs(nearest) < 0.02:
+        return 0.2 if abs(nearest) > 0.02 else -0.45
+    return float(np.copysign(0.25, nearest)) if abs(nearest) < 0.2 and not link.listed else 0.0
+
+
+def _draw_arrows(
+    axes: Axes, points: Array, links: list[_Link], busiest: float, shaded: bool, radius: float
+) -> None:
+    pairs, few = {(link.source, link.target) for link in links}, len(links) <= _MOST_FIGURES
+    for link in links:
+        start, end = points[link.source], points[link.target]
+        bend = _bend(points, link, (link.target, link.source) in pairs)
+        weight = link.traffic / busiest
+        axes.add_patch(
+            FancyArrowPatch(
+                tuple(start),
+                tuple(end),
+                arrowstyle=ArrowStyle("-|>", head_length=0.55, head_width=0.2),
+                connectionstyle=f"arc3,rad={bend}",
+                mutation_scale=max(radius, 7),
+                shrinkA=radius + 1,
+                shrinkB=radius + 1,
+                color=_SHADES(weight) if shaded else BLUE,
+                linewidth=0.7 + 1.3 * weight if link.listed else 0.5 + 0.5 * weight,
+                linestyle="-" if link.listed else (0, (4, 2.5)),
+            )
+        )
+        middle = (start + end) / 2 + bend / 2 * np.array([end[1] - start[1], start[0] - end[0]])
+        axes.update_datalim([middle])
+        if few:
+            lost = f", {figure_text(100 * link.missing, 2)}% lost" if link.missing else ""
+            axes.annotate(
+                f"{figure_text(link.traffic, 3)} B{lost}",
+                tuple(middle),
+                ha="center",
+                va="center",
+                size=7.5,
+                color=RED if lost else INK,
+                bbox={"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0},
+            )
+
+
+def _free_side(towards: Array) -> tuple[int, int]:
+    """The first side, of below, above, left and right, that links in these directions leave clear."""
+    directions = towards / np.linalg.norm(towards, axis=1, keepdims=True)
+    return min([(0, -1), (0, 1), (-1, 0), (1, 0)], key=lambda side: (directions @ side).max(initial=0.5))
+
+
+def _draw_agents(axes: Axes, problem: Problem, points: Array, links: list[_Link], radius: float) -> None:
+    colours = agent_colours(len(points))
+    axes.scatter(*points.T, s=(2 * radius) ** 2, c=colours, linewidths=0, zorder=3)
+    if len(points) > _MOST_NAMES:
+        return
+    size = min(8.5, radius * 1.1)
+    inside = max(map(len, problem.names)) <= 2
+    plate = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
+    for i, (name, point) in enumerate(zip(problem.names, points, strict=True)):
+        neighbours = points[[link.source + link.target - i for link in links if i in link[:2]]]
+        x, y = (0, 0) if inside else _free_side(neighbours - point)
+        axes.annotate(
+            short(name),
+            tuple(point),
+            xytext=(x * (radius + 3), y * (radius + 0.9 * size) - 0.5),
+            textcoords="offset points",
+            ha=("center", "left", "right")[x],
+            va="center",
+            size=size,
+            color="white" if inside else INK,
+            weight="bold" if inside else "normal",
+            bbox=None if inside else plate,
+            zorder=4,
+        )

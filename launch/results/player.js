@@ -1,0 +1,128 @@
+// The animated formation, with play and scrub.
+{
+  const GAP = -32768, STEPS = 32767;
+  const { formation, agents } = run, size = formation.axes.length, canvas = byId("formation");
+  const slots = unpack(formation.slots, Float64Array), reach = unpack(formation.reach, Float64Array);
+  const frames = unpack(formation.frames, Int16Array), last = frames.length / slots.length - 1;
+  const duration = run.ticks * run.dt, crowd = agents.length > 30;
+  let spots = [];
+
+  const axisName = (axis) => formation.axes[axis] || `axis ${axis + 1}`;
+  const others = size === 3 ? [[0, 1], [0, 2], [1, 2]] : [];
+  const planes = [formation.plane, ...others.filter((pair) => !pair.every((a) => formation.plane.includes(a)))];
+  const plane = menu("plane", planes.map((pair) => [pair.map(axisName).join(" – "), pair]));
+  const factors = [...new Set([1, formation.magnify, 5 * formation.magnify])];
+  const magnify = menu(
+    "magnify",
+    factors.map((factor) => [factor > 1 ? `offsets × ${figure(factor)}` : "true scale", factor]),
+    factors.indexOf(formation.magnify),
+  );
+  const zoom = menu("zoom", (crowd ? [1, 4, 16] : [1]).map((z) => [z > 1 ? `zoom ${z}×` : "whole swarm", z]));
+  // Real time where that is watchable: not under four seconds in all, nor under ten frames a second.
+  const natural = Math.min(Math.max(1, 10 * formation.stride * run.dt), duration / 4);
+  const rate = 10 ** Math.round(Math.log10(natural));
+  const speed = menu("speed", [0.2, 1, 5, 20, 100].map((k) => [`${figure(k * rate)}×`, k * rate]), 1);
+  const trail = clamp(Math.round(((size > 1 ? 4 : 20) * rate) / (formation.stride * run.dt)), 8, crowd ? 30 : 400);
+
+  // One coordinate of an agent, between frames too; NaN where its state is unknown.
+  function coordinate(agent, axis, frame) {
+    const i = agent * size + axis, before = Math.floor(frame), share = frame - before;
+    const a = frames[before * slots.length + i], b = frames[Math.min(before + 1, last) * slots.length + i];
+    if (a === GAP) return NaN;
+    return slots[i] + (magnify() * reach[i] * (b === GAP ? a : a + share * (b - a))) / STEPS;
+  }
+
+  function extent(axis) {
+    const ends = agents.flatMap((_, agent) => {
+      const i = agent * size + axis, room = magnify() * reach[i] + 0.1 * formation.spacing;
+      return [slots[i] - room, slots[i] + room];
+    });
+    const low = Math.min(...ends), high = Math.max(...ends);
+    return { middle: zoom() > 1 ? slots[now.agent * size + axis] : (low + high) / 2, span: (1.1 * (high - low)) / zoom() };
+  }
+
+  function paint() {
+    const box = sheet(canvas, size > 1 ? 44 : 4, 20), { pen } = box;
+    const [across, up] = plane(), frame = Math.min(now.tick / formation.stride, last);
+    const wide = extent(across), tall = size > 1 ? extent(up) : { span: 0 };
+    const unit = Math.max(wide.span / box.width, tall.span / box.height);
+    const range = ({ middle, span }, pixels) => {
+      const half = (formation.thin && zoom() === 1 ? span : unit * pixels) / 2;
+      return [middle - half, middle + half];
+    };
+    // In one dimension the past streams downwards.
+    const at = size > 1
+      ? axes(box, range(wide, box.width), range(tall, box.height))
+      : axes(box, range(wide, box.width), [-trail, 0.4 * trail], { rows: 0 });
+    const place = (agent, f) => at(coordinate(agent, across, f), size > 1 ? coordinate(agent, up, f) : f - frame);
+    const homes = agents.map((_, i) => at(slots[i * size + across], size > 1 ? slots[i * size + up] : 0));
+    const known = agents.map((_, i) => !Number.isNaN(coordinate(i, across, frame)));
+    const radius = clamp((0.3 * formation.spacing) / unit, 2, 7);
+    spots = agents.map((_, i) => (known[i] ? place(i, frame) : homes[i]));
+
+    for (const [x, y] of radius > 3 ? homes : []) {
+      line(pen, [[x - 4, y], [x + 4, y]], MUTED);
+      line(pen, [[x, y - 4], [x, y + 4]], MUTED);
+    }
+    for (const [a, b] of run.edges) line(pen, [spots[a], spots[b]], "#a9b4c0", crowd ? 0.6 : 1.2);
+    agents.forEach(({ colour }, i) => {
+      for (let age = 0, from = place(i, frame); age < trail && frame - age >= 1; age++) {
+        const to = place(i, Math.floor(frame) - age - (frame % 1 ? 0 : 1));
+        pen.globalAlpha = 0.75 * (1 - age / trail);
+        line(pen, [from, to], colour, crowd ? 1 : 1.8);
+        from = to;
+      }
+    });
+    pen.globalAlpha = 1;
+    agents.forEach(({ colour, label }, i) => {
+      const [x, y] = spots[i];
+      pen.beginPath();
+      pen.arc(x, y, radius, 0, 2 * Math.PI);
+      Object.assign(pen, { fillStyle: known[i] ? colour : "white", strokeStyle: known[i] ? "white" : colour });
+      pen.lineWidth = radius > 3 ? 1.5 : 0.5;
+      pen.fill();
+      pen.stroke();
+      if (!crowd || i === now.agent || formation.spacing / unit > 40) write(pen, label, x, y - radius - 9, "center", INK);
+    });
+    const right = box.left + box.width - 6, bottom = box.top + box.height - 10;
+    if (formation.axes[across]) write(pen, `${formation.axes[across]} →`, right, bottom, "right");
+    if (size === 1) write(pen, "↓ the past", box.left + 6, bottom, "left");
+    else if (formation.axes[up]) write(pen, `↑ ${formation.axes[up]}`, box.left + 6, box.top + 11, "left");
+    if (magnify() > 1) write(pen, `offsets × ${figure(magnify())}`, right, box.top + 11, "right");
+
+    byId("scrub").value = Math.floor(now.tick);
+    const decimals = clamp(Math.ceil(-Math.log10(run.dt) - 1e-9), 0, 12);
+    byId("clock").value = `${(Math.floor(now.tick) * run.dt).toFixed(decimals)} s`;
+  }
+
+  let request = null;
+  function pause() {
+    cancelAnimationFrame(request);
+    request = null;
+    byId("play").textContent = "Play";
+  }
+
+  function play() {
+    let before = null;
+    const step = (time) => {
+      // A hidden tab gets no frames, and should not leap ahead when it is shown again.
+      const seconds = Math.min((time - (before ?? time)) / 1000, 0.25);
+      before = time;
+      update({ tick: now.tick + (seconds * speed()) / run.dt });
+      if (now.tick < run.ticks - 1) request = requestAnimationFrame(step);
+      else pause();
+    };
+    if (now.tick >= run.ticks - 1) now.tick = 0;
+    byId("play").textContent = "Pause";
+    request = requestAnimationFrame(step);
+  }
+
+  byId("play").onclick = () => (request === null ? play() : pause());
+  byId("scrub").max = run.ticks - 1;
+  byId("scrub").oninput = (event) => update({ tick: event.target.valueAsNumber });
+  canvas.onclick = ({ offsetX, offsetY }) => {
+    const distances = spots.map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
+    update({ agent: distances.indexOf(Math.min(...distances)) });
+  };
+  painters.push(paint);
+}

@@ -1,0 +1,99 @@
+"""The report's figures as files for papers."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import Literal, NamedTuple, TypeAlias, get_args
+
+from matplotlib.figure import Figure, FigureBase
+
+from ...agents.errors import InputError
+from ...runtime import wording
+from ...runtime.problem import Agent, Problem
+from ...runtime.record.reader import Record
+from .digest import Digest, digest
+from .figures import MOST_ROWS, draw_cost, draw_formation, draw_signals, signal_rows
+from .network import draw_graph
+from .output import log, note_shortfall, replacing
+from .style import styled
+
+Format: TypeAlias = Literal["png", "svg", "pdf"]
+
+_FORMATS: tuple[str, ...] = get_args(Format)
+_OTHER_PICTURES = ("jpg", "jpeg", "eps", "ps", "gif", "tif", "tiff", "webp", "bmp", "html")
+_PAGE, _COLUMN = 7.16, 4.8  # inches
+_MOST_AGENTS = 8
+_BINS = 600
+
+
+class _Panel(NamedTuple):
+    draw: Callable[[FigureBase], None]
+    width: float
+    height: float
+
+
+def write_plots(
+    record: Record, output: Path | None, format: Format | None, agents: Iterable[object] | None
+) -> list[Path]:
+    """Write a file for each figure into a folder, or all figures on one sheet if `output` names a picture."""
+    output = output or record.path
+    suffix = "" if output.is_dir() else output.suffix.lower().removeprefix(".")
+    sheet = suffix in (*_FORMATS, *_OTHER_PICTURES)
+    kind = suffix if sheet else format or "png"
+    if kind not in _FORMATS:
+        raise InputError(f"cannot plot as {kind}. Choose one of {', '.join(_FORMATS)}")
+    if format not in (None, kind):
+        raise InputError(f"{output} is not a {format} file. Leave out --format, or give a folder")
+    chosen = _choose(record.problem, agents)
+    note_shortfall(record)
+    panels = _panels(digest(record, _BINS), chosen)
+    if sheet:
+        files = {output: list(panels.values())}
+    else:
+        files = {output / f"{name}.{kind}": [panel] for name, panel in panels.items()}
+    with styled(outlines=kind != "svg"):
+        for path, parts in files.items():
+            with replacing(path, record) as file:
+                _stack(parts).savefig(file, format=kind)
+    return list(files)
+
+
+def _choose(problem: Problem, agents: Iterable[object] | None) -> list[Agent]:
+    names = list(dict.fromkeys(map(str, [agents] if isinstance(agents, str) else agents or ())))
+    if unknown := [name for name in names if name not in problem.by_name]:
+        raise InputError(f"the run has no {wording.agents(unknown)}, only {wording.agents(problem.names)}")
+    if len(names) > _MOST_AGENTS:
+        raise InputError(
+            f"a figure has room for {_MOST_AGENTS} agents, not {len(names)}. Plot them in groups"
+        )
+    count = len(problem.names)
+    if not names and count > _MOST_AGENTS:
+        names = [problem.names[i * (count - 1) // 4] for i in range(5)]
+        log.warning("states and inputs are shown for %s. Choose others with --agent", wording.agents(names))
+    return [problem.by_name[name] for name in names or problem.names]
+
+
+def _panels(run: Digest, agents: list[Agent]) -> dict[str, _Panel]:
+    panels = {"graph": _Panel(partial(draw_graph, run=run), _COLUMN, 3.5)}
+    if not run.record.ticks:
+        return panels
+    panels["formation"] = _Panel(partial(draw_formation, run=run), _COLUMN, 3.5)
+    panels["cost"] = _Panel(partial(draw_cost, run=run), _COLUMN, 3.2)
+    for name, letter in [("states", "x"), ("inputs", "u")]:
+        draw = partial(draw_signals, run=run, agents=agents, letter=letter)
+        width = _PAGE if len(agents) > 2 else _COLUMN
+        panels[name] = _Panel(draw, width, 0.8 + 0.72 * signal_rows(agents, letter))
+    for text in run.formation.notes:
+        log.warning("%s", text[0].lower() + text[1:-1])
+    if any(max(agent.n, agent.m) > MOST_ROWS for agent in agents):
+        log.warning("only the first %d states and inputs are drawn. The report has them all", MOST_ROWS)
+    return panels
+
+
+def _stack(panels: list[_Panel]) -> Figure:
+    heights = [panel.height for panel in panels]
+    figure = Figure((max(panel.width for panel in panels), sum(heights)))
+    grid = figure.add_gridspec(len(panels), height_ratios=heights)
+    for row, panel in enumerate(panels):
+        panel.draw(figure.add_subfigure(grid[row]) if len(panels) > 1 else figure)
+    return figure

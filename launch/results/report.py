@@ -1,0 +1,136 @@
+"""One HTML file that holds everything it shows. Every name is escaped on its way in."""
+
+import base64
+import hashlib
+import io
+import json
+from collections.abc import Callable, Iterable
+from html import escape
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from matplotlib.figure import Figure, FigureBase
+
+from ...agents.errors import InputError
+from ...runtime.record.reader import Record
+from .digest import Digest, digest
+from .figures import draw_cost
+from .network import draw_graph, missing_share
+from .output import note_shortfall, replacing, shortfall
+from .page_data import page_data
+from .style import figure_text, styled
+
+_BINS = 10_000
+_MOST_ROWS = 100
+
+
+def write_report(record: Record, output: Path | None) -> Path:
+    """Write the report, by default as report.html in the run folder."""
+    output = output or record.path
+    if output.is_dir():
+        output /= "report.html"
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"the report is a web page, but {output} is not. End its name in .html")
+    with replacing(output, record) as file:
+        note_shortfall(record)
+        file.write(_page(digest(record, _BINS)).encode(errors="replace"))
+    return output
+
+
+def _page(run: Digest) -> str:
+    record, summary, problem = run.record, run.record.summary, run.record.problem
+    script = "".join(map(_asset, ["canvas.js", "player.js", "signals.js"])) if record.ticks else ""
+    count, fault = len(problem.agents), shortfall(record)
+    facts = [
+        f"{count:,} agent{'s' * (count != 1)}",
+        f"{record.ticks:,} ticks of {problem.dt:g} s",
+        f"{problem.gains} gains",
+        f"{record.header.protocol} protocol",
+        f"seed {problem.seed}",
+    ]
+    return Template(_asset("page.html")).substitute(
+        name=escape(problem.name),
+        status="damaged" if record.contents.damage else escape(summary["status"]),
+        facts=escape(" · ".join(facts)),
+        fault=f'<p class="fault" role="alert">{escape(_sentence(fault))}</p>' if fault else "",
+        tiles=_tiles(summary),
+        caveats=_list("caveats", summary["caveats"]),
+        if_recorded="" if record.ticks else "hidden",
+        assumed=escape(" ".join(run.formation.notes)),
+        graph=_svg(draw_graph, run, 3.9),
+        cost=_svg(draw_cost, run, 3.2) if record.ticks else "",
+        links=_links(summary),
+        notes=_list("notes", map(_sentence, summary["notes"])),
+        origin=escape(f"Recorded {record.header.created} by swarmlqg {record.header.version}."),
+        style=_asset("page.css"),
+        # Inside a script element only "<" can end the data early.
+        data=json.dumps(page_data(run) if record.ticks else None, separators=(",", ":")).replace(
+            "<", r"\u003c"
+        ),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _asset(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+
+
+def _sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].removesuffix('.')}."
+
+
+def _list(kind: str, items: Iterable[str]) -> str:
+    rows = "".join(f"<li>{escape(item)}</li>" for item in items)
+    return f'<ul class="{kind}">{rows}</ul>' if rows else ""
+
+
+def _svg(draw: Callable[[FigureBase, Digest], None], run: Digest, height: float) -> str:
+    text = io.StringIO()
+    with styled(outlines=False):
+        figure = Figure((5.2, height))
+        draw(figure, run)
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def _tiles(summary: dict[str, Any]) -> str:
+    cost = {name: figure_text(value) for name, value in summary["cost"].items()}
+    error, ticks, links = summary["cost"]["stderr"], max(summary["ticks"], 1), summary["links"]
+    wire, payload = (sum(link[key] for link in links) / ticks for key in ("wire_bytes", "payload_bytes"))
+    tiles = [
+        ("Measured cost", cost["measured"], f"± {figure_text(error, 2)} standard error" if error else ""),
+        ("Predicted cost", cost["predicted"], "of this controller, on perfect links"),
+        ("Optimum", cost["optimal"], f"centralized {cost['centralized']}, isolated {cost['isolated']}"),
+        (
+            "Wire bytes a tick",
+            figure_text(wire),
+            f"{figure_text(payload)} of payload, on {len(links):,} link{'s' * (len(links) != 1)}",
+        ),
+    ]
+    return "".join(
+        f"<div><dt>{title}</dt><dd><b>{value}</b><small>{detail}</small></dd></div>"
+        for title, value, detail in tiles
+    )
+
+
+def _links(summary: dict[str, Any]) -> str:
+    links, ticks = summary["links"], max(summary["ticks"], 1)
+    if not links:
+        return '<p class="hint">No agent hears another, so nothing is sent.</p>'
+    lossy = any(map(missing_share, links))
+    header = ["link", "messages", "payload B/tick", "wire B/tick", *(["lost or late"] if lossy else [])]
+    rows: list[str] = []
+    for link in sorted(links, key=lambda link: (-missing_share(link), -link["wire_bytes"]))[:_MOST_ROWS]:
+        rates = [figure_text(link[key] / ticks) for key in ("payload_bytes", "wire_bytes")]
+        cells = [f"{link['messages']:,}", *rates, *([f"{missing_share(link):.1%}"] if lossy else [])]
+        name = f"<bdi>{escape(link['from'])}</bdi> → <bdi>{escape(link['to'])}</bdi>"
+        rows.append(f"<tr><td>{'</td><td>'.join([name, *cells])}</td></tr>")
+    which = f"The {_MOST_ROWS} {'worst' if lossy else 'busiest'} of {len(links):,} links. "
+    return (
+        f'<div class="table" tabindex="0"><table><thead><tr><th>{"</th><th>".join(header)}</th></tr></thead>'
+        f"<tbody>{''.join(rows)}</tbody></table></div>"
+        f'<p class="hint">{which * (len(links) > _MOST_ROWS)}Counted where the messages arrive. '
+        "Wire bytes add the envelope and framing to the payload.</p>"
+    )

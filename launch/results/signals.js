@@ -1,0 +1,83 @@
+// A chart for each state and input of the chosen agent: the band from each bin's least to its greatest value.
+{
+  const GAP = 255, LEVELS = 254, { width: binTicks, bins } = run.signals.x;
+  const signals = Object.entries(run.signals).map(([letter, packed]) => ({
+    letter,
+    least: unpack(packed.least, Float64Array),
+    most: unpack(packed.most, Float64Array),
+    low: unpack(packed.low, Uint8Array),
+    high: unpack(packed.high, Uint8Array),
+  }));
+  const chosen = menu("agent", run.agents.map(({ name }, i) => [name, i]));
+  byId("agent").onchange = () => update({ agent: chosen() });
+  const parts = [1, 4, 20, 100].filter((part) => part === 1 || bins / part >= 50);
+  const part = menu("window", parts.map((k) => [k > 1 ? `${figure((run.ticks * run.dt) / k)} s` : "whole run", k]));
+  byId("binning").textContent =
+    binTicks > 1 ? `Each band spans the least and greatest of every ${binTicks.toLocaleString("en")} ticks.` : "";
+
+  let charts = [], shown = null;
+
+  function chart(signal, name, column) {
+    const [frame, caption, range, canvas] = ["figure", "figcaption", "span", "canvas"].map((tag) =>
+      document.createElement(tag),
+    );
+    const least = signal.least[column], most = signal.most[column];
+    range.textContent = Number.isNaN(least) ? "not recorded" : `${figure(least)} to ${figure(most)}`;
+    caption.append(name, range);
+    frame.append(caption, canvas);
+    byId(signal.letter).append(frame);
+    const slice = (levels) => levels.subarray(column * bins, (column + 1) * bins);
+    return { canvas, least, most, low: slice(signal.low), high: slice(signal.high) };
+  }
+
+  // Draws the band once, and returns a function that lays the time cursor over it.
+  function draw({ canvas, least, most, low, high }, start, ticks) {
+    const box = sheet(canvas, 56, 18), { pen } = box, { colour } = run.agents[now.agent];
+    const margin = 0.06 * (most - least) || Math.abs(least) || 1;
+    const span = Number.isNaN(least) ? [0, 1] : [least - margin, most + margin];
+    const at = axes(box, [start * run.dt, (start + ticks) * run.dt], span, {
+      unit: " s",
+      rows: Number.isNaN(least) ? 0 : 5,
+    });
+    const point = (bin, level) =>
+      at(((bin + 0.5) * binTicks - 0.5) * run.dt, least + ((most - least) * level) / LEVELS);
+    const stop = Math.min(Math.ceil((start + ticks) / binTicks) + 1, bins);
+    const group = Math.max(Math.floor(ticks / binTicks / box.width), 1);
+    let upper = [], lower = [];
+    const flush = () => {
+      line(pen, [...upper, ...lower.reverse()], colour);
+      Object.assign(pen, { fillStyle: colour }).fill();
+      [upper, lower] = [[], []];
+    };
+    for (let bin = Math.floor(start / binTicks); bin < stop; bin += group) {
+      const known = (levels) => levels.subarray(bin, bin + group).filter((level) => level !== GAP);
+      const lows = known(low), middle = Math.min(bin + (group - 1) / 2, bins - 1);
+      if (!lows.length) flush();
+      else {
+        lower.push(point(middle, Math.min(...lows)));
+        upper.push(point(middle, Math.max(...known(high))));
+      }
+    }
+    flush();
+    canvas.onclick = ({ offsetX }) => update({ tick: start + (ticks * (offsetX - box.left)) / box.width });
+    const cursor = canvas.nextSibling ?? canvas.parentNode.appendChild(document.createElement("i"));
+    return () => (cursor.style.left = `${at(now.tick * run.dt, 0)[0]}px`);
+  }
+
+  let cursors = [];
+  painters.push(() => {
+    const ticks = run.ticks / part(), start = Math.floor(now.tick / ticks) * ticks;
+    const view = [now.agent, start, ticks, byId("x").clientWidth, devicePixelRatio];
+    if (shown?.[0] !== now.agent) {
+      byId("agent").selectedIndex = now.agent;
+      charts = signals.flatMap((signal) => {
+        const { first, names } = run.agents[now.agent][signal.letter];
+        byId(signal.letter).replaceChildren();
+        return names.map((name, i) => chart(signal, name, first + i));
+      });
+    }
+    if (String(view) !== String(shown)) cursors = charts.map((each) => draw(each, start, ticks));
+    shown = view;
+    for (const move of cursors) move();
+  });
+}

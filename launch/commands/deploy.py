@@ -1,0 +1,85 @@
+"""`launch compose` and `launch keys`: what a swarm needs to run in containers, or on several hosts."""
+
+import inspect
+import shlex
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ...agents.errors import InputError
+from ..console import err, print_table
+from . import options as o
+from .swarm import RunOptions
+
+
+def _with_remote_run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the options of a run in place of **run, but for those about this machine's folders."""
+    shared = [p for p in inspect.signature(RunOptions).parameters.values() if p.name not in ("out", "runs")]
+    *own, _ = inspect.signature(command).parameters.values()
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in [*shared[:2], *own, *shared[2:]]]
+    command.__annotations__ = {p.name: p.annotation for p in parameters}
+    command.__dict__["__signature__"] = inspect.Signature(parameters)
+    return command
+
+
+@_with_remote_run_options
+def compose(
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="New folder to write. Default: NAME-deployment.")
+    ] = None,
+    stack: Annotated[bool, Option("--stack", help="For `docker stack deploy`, on several machines.")] = False,
+    insecure: Annotated[bool, Option("--insecure", help="Use no keys and no encryption.")] = False,
+    wait: o.Wait = 120,
+    **run: Any,
+) -> None:
+    """Write a folder that runs a scenario with Docker, one container per agent."""
+    from ...runtime.settings import Settings
+    from ..deploy.deployment import write_deployment
+    from ..deploy.names import COORDINATOR, slug
+    from ..deploy.services import CONTEXT, node_label
+
+    if run["ticks"] is not None and run["duration"] is not None:
+        raise InputError("give --ticks or --duration, not both")
+    settings = Settings(**{f.name: run[f.name] for f in fields(Settings) if f.name in run})
+    overrides = {name: run[name] for name in ("duration", "dt", "seed", "gains", "protocol")}
+    problem = o.load_problem(run["graph"], run["model"], **overrides)
+    name = slug(problem.name) or "swarm"
+    out = out or Path(f"{name}-deployment")
+    swarm = write_deployment(
+        problem, settings, out, as_json=run["as_json"], wait=wait, insecure=insecure, stack=stack
+    )
+
+    print_table(("agent", "service"), swarm.services.items(), left=2)
+    steps = ["docker compose up"]
+    if stack:
+        steps = [
+            "export SWARMLQG_IMAGE=REGISTRY/swarmlqg",
+            f"docker build --tag $SWARMLQG_IMAGE {CONTEXT} && docker push $SWARMLQG_IMAGE",
+            f"docker node update --label-add {node_label(COORDINATOR)}=true NODE  # and so for each service",
+            f"docker stack deploy --compose-file stack.yml {name}",
+        ]
+    err.print("\n  ".join([f"\nWrote {out}. Start it with:", f"cd {shlex.quote(str(out))}", *steps]))
+
+
+def keys(
+    graph: o.Graph,
+    model: o.Model = None,
+    out: Annotated[Path, Option(metavar="DIR", help="New folder for the keys.")] = Path("keys"),
+) -> None:
+    """Make a key for the coordinator and for each agent, readable by you alone."""
+    from ..deploy.folder import KEY_SUFFIX, key_files, write_folder
+    from ..deploy.names import COORDINATOR, service_names
+
+    names = o.load_problem(graph, model).names
+    write_folder(out, key_files(names))
+    holders = {"the coordinator": COORDINATOR}
+    holders |= {f"agent {name}": service for name, service in service_names(names).items()}
+    rows = ((holder, str(out / f"{service}{KEY_SUFFIX}")) for holder, service in holders.items())
+    print_table(("holder", "key"), rows, left=2)
+    err.print("\nCopy each key to its holder's host only, and give it to that process with --key.")
+
+
+COMMANDS = (compose, keys)

@@ -1,0 +1,121 @@
+"""A swarm as Docker's services: a Compose file for one machine, or a stack file for several."""
+
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.scalarstring import DoubleQuotedScalarString
+
+from ...agents.sockets import COORDINATOR_PORT
+from . import as_owner
+from .folder import KEY_SUFFIX
+from .names import COORDINATOR
+
+SCENARIO = "scenario.json"
+CONTEXT = "image"
+KEYS = "keys"
+# Bounded, since an agent whose run has failed would otherwise come back for ever to look for it.
+_RESTARTS = 3
+
+
+@dataclass(frozen=True)
+class Swarm:
+    services: Mapping[str, str]  # by agent name
+    image: str
+    options: Sequence[str]  # for the coordinator
+    wait: float
+    insecure: bool
+    restart: bool  # whether an agent that comes back can join the run again
+
+
+def compose_file(swarm: Swarm, uid: int, gid: int) -> str:
+    """The agents run as the given user, who owns the keys."""
+    document = _common(swarm)
+    for name, service in document["services"].items():
+        service["security_opt"] = ["no-new-privileges:true"]
+        if name == COORDINATOR:
+            service |= {
+                "build": {"context": CONTEXT, "args": ["BASE_IMAGE"]},
+                "pull_policy": "build",
+                "user": "0",
+                "cap_add": ["CHOWN", "KILL", "SETGID", "SETUID"],
+                "entrypoint": ["python", "-m", as_owner.__name__],
+                "volumes": [f"./{SCENARIO}:/work/{SCENARIO}:ro", "./runs:/work/runs"],
+            }
+        else:
+            service |= {"pull_policy": "never", "user": f"${{SWARMLQG_USER:-{uid}:{gid}}}"}
+            if swarm.restart:
+                service["restart"] = f"on-failure:{_RESTARTS}"
+    return _dump(
+        document,
+        "Start with `docker compose up`. The run is left in ./runs.",
+        "The coordinator is root only until it has handed that folder to you.",
+    )
+
+
+def stack_file(swarm: Swarm) -> str:
+    document: dict[str, Any] = {"version": "3.8", **_common(swarm)}
+    for name, service in document["services"].items():
+        again = swarm.restart and name != COORDINATOR
+        service["deploy"] = {
+            # Each name has one container behind it, so it needs no virtual address.
+            "endpoint_mode": "dnsrr",
+            "placement": {"constraints": [f"node.labels.{node_label(name)} == true"]},
+            "restart_policy": (
+                {"condition": "on-failure", "delay": "1s", "max_attempts": _RESTARTS}
+                if again
+                else {"condition": "none"}
+            ),
+        }
+        if not swarm.insecure:
+            user = str(as_owner.IMAGE_USER)
+            service["secrets"] = [{"source": name, "uid": user, "gid": user, "mode": 0o400}]
+    document["services"][COORDINATOR] |= {
+        "configs": [{"source": "scenario", "target": f"/work/{SCENARIO}"}],
+        "volumes": ["runs:/work/runs"],
+    }
+    document["networks"]["default"]["driver"] = "overlay"
+    document |= {"configs": {"scenario": {"file": f"./{SCENARIO}"}}, "volumes": {"runs": {}}}
+    return _dump(
+        document,
+        "Label a node for each service, then: docker stack deploy --compose-file stack.yml NAME",
+        "The run is left in the volume NAME_runs, on the coordinator's node.",
+    )
+
+
+def node_label(service: str) -> str:
+    return f"swarmlqg.{service}"
+
+
+def _common(swarm: Swarm) -> dict[str, Any]:
+    def service(name: str, command: str, *arguments: str) -> dict[str, Any]:
+        guard = "--insecure" if swarm.insecure else f"--key=/run/secrets/{name}"
+        return {
+            "image": f"${{SWARMLQG_IMAGE:-{swarm.image}}}",
+            "command": [command, guard, f"--wait={swarm.wait:g}", *arguments],
+            "init": True,
+            "read_only": True,
+            "cap_drop": ["ALL"],
+        } | ({} if swarm.insecure else {"secrets": [name]})
+
+    own = f"--graph={SCENARIO}", f"--bind=0.0.0.0:{COORDINATOR_PORT}", *swarm.options
+    # The coordinator is first because docker-compose 1.29 looks for images in this order, and it builds.
+    services = {COORDINATOR: service(COORDINATOR, "coordinator", *own)}
+    for agent, name in swarm.services.items():
+        # An argument, as a stack would expand {{ }} in the environment. Quoted, as YAML 1.1 misreads `no`.
+        literal = DoubleQuotedScalarString(agent.replace("$", "$$"))
+        services[name] = service(name, "agent", f"--coordinator={COORDINATOR}", "--", literal)
+    document: dict[str, Any] = {"services": services, "networks": {"default": {"internal": True}}}
+    if not swarm.insecure:
+        document["secrets"] = {name: {"file": f"./{KEYS}/{name}{KEY_SUFFIX}"} for name in services}
+    return document
+
+
+def _dump(document: dict[str, Any], *comments: str) -> str:
+    yaml, text = YAML(), io.StringIO()
+    yaml.indent(sequence=4, offset=2)
+    yaml.width = 4096
+    yaml.dump(document, text)
+    return "".join(f"# {line}\n" for line in comments) + text.getvalue()

@@ -1,0 +1,161 @@
+"""Real runs of one scenario under several protocols, precisions and tick lengths."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ...agents.errors import InputError, SwarmError
+from ...agents.plan import Precision, Protocol
+from ...runtime import capacity
+from ...runtime.coordinator.watcher import AgentStatus, Watcher
+from ...runtime.design import design
+from ...runtime.graph import Graph
+from ...runtime.problem import Problem
+from ...runtime.record.cost import CostMeter, stage_costs
+from ...runtime.record.reader import Record
+from ...runtime.settings import Settings, state_obstacle
+from ...runtime.swarm import Venue, run_swarm
+from ..progress import Display
+from . import traffic
+from .traffic import Traffic
+
+_MULTIPLES = (1, 2, 5, 10, 20)
+
+
+@dataclass
+class Cost:
+    predicted: float | None = None  # for float64 on perfect links
+    measured: float | None = None
+    stderr: float | None = None
+    rounding: float | None = None  # measured, less that of float64 on the same noise
+    rounding_stderr: float | None = None
+
+
+@dataclass
+class Row:
+    """One way to run the scenario. If it gave no complete run, `reason` says why."""
+
+    protocol: Protocol
+    precision: Precision
+    dt: float
+    reason: str | None = None
+    predicted: Traffic | None = None
+    measured: Traffic | None = None
+    coordinator_wire_bytes: float | None = None  # a tick, in both directions
+    cost: Cost = field(default_factory=Cost)
+
+
+def default_ticks(problem: Problem, *, sweep: bool) -> int:
+    """About as much work for any swarm. A sweep has more runs, and needs fewer ticks on common noise."""
+    most = 2000 if sweep else 5000
+    return min(max(10 * most // (len(problem.agents) + Graph(problem).link_count), 200), most)
+
+
+def default_tick_lengths(problem: Problem) -> list[float]:
+    if problem.time == "discrete":
+        return [problem.dt]
+    return [float(f"{multiple * problem.dt:.15g}") for multiple in _MULTIPLES]
+
+
+class Study:
+    """Runs every combination on the scenario's seed. `precisions` is one, or starts with float64."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        protocols: Sequence[Protocol],
+        precisions: Sequence[Precision],
+        tick_lengths: Sequence[float],
+    ) -> None:
+        self.problem, self.settings = problem, settings
+        self.rows = [
+            Row(protocol, precision, dt)
+            for dt, protocol, precision in product(tick_lengths, protocols, precisions)
+        ]
+        self.notes: list[str] = []
+        self._tick_lengths = tick_lengths
+
+    def run(self) -> None:
+        """Fill in the rows. Raises InputError if no tick length has a design."""
+        capacity.check_links(Graph(self.problem), local=True)
+        with TemporaryDirectory(prefix="swarmlqg-payload-") as folder, _Progress(len(self.rows)) as progress:
+            for row, problem, graph in self._designed_rows(progress):
+                self._fill(row, problem, graph, Path(folder), progress)
+                progress.done += 1
+                if progress.stop_requested:
+                    raise SwarmError(progress.stop_requested)
+
+    def _designed_rows(self, watcher: Watcher) -> Iterator[tuple[Row, Problem, Graph]]:
+        refusals: list[InputError] = []
+        for dt in self._tick_lengths:
+            problem, rows = replace(self.problem, dt=dt), [row for row in self.rows if row.dt == dt]
+            try:
+                gains = design(problem, progress=watcher.designing)
+            except InputError as refusal:
+                refusals.append(refusal)
+                for row in rows:
+                    row.reason = str(refusal)
+                continue
+            for row in rows:
+                row.cost.predicted = gains.costs.predicted
+                yield row, replace(problem, protocol=row.protocol, notes=()), gains.graph
+        if len(refusals) == len(self._tick_lengths):
+            raise refusals[0]
+
+    def _fill(self, row: Row, problem: Problem, graph: Graph, folder: Path, watcher: Watcher) -> None:
+        settings = replace(self.settings, precision=row.precision)
+        if row.protocol == "state" and (obstacle := state_obstacle(graph, settings)):
+            row.reason, row.cost.predicted = obstacle, None
+            return
+        row.predicted = traffic.predicted(problem, graph, row.protocol, settings)
+        # One folder for each precision, so the float64 run is still there when the narrower ones end.
+        out, baseline = folder / row.precision, folder / "float64"
+        shutil.rmtree(out, ignore_errors=True)
+        summary = run_swarm(problem, settings, Venue(), watcher, out)
+        if summary["status"] != "complete":
+            if f"out of range for {row.precision}" not in summary["error"]:
+                raise SwarmError(f"the run under {row.protocol} ended early: {summary['error']}")
+            row.reason = summary["error"]
+            return
+        row.measured = traffic.measured(summary)
+        coordinator = sum(summary["coordinator"][way]["wire_bytes"] for way in ("sent", "received"))
+        row.coordinator_wire_bytes = coordinator / summary["ticks"]
+        row.cost.measured, row.cost.stderr = summary["cost"]["measured"], summary["cost"]["stderr"]
+        if row.precision == "float64":
+            row.cost.rounding = row.cost.rounding_stderr = 0.0
+        elif baseline.exists():
+            difference = _paired_difference(problem, Record(out), Record(baseline))
+            row.cost.rounding, row.cost.rounding_stderr = difference.mean, difference.stderr
+        # The caveats of a narrower run would only add that it is narrower.
+        if row.precision == self.rows[0].precision:
+            self.notes = list(dict.fromkeys([*self.notes, *summary["notes"], *summary["caveats"]]))
+
+
+class _Progress(Display):
+    """One bar for all the runs. Their notes are shown once, at the end."""
+
+    def __init__(self, runs: int) -> None:
+        super().__init__()
+        self._runs = runs
+        self.done = 0
+
+    def note(self, text: str) -> None: ...
+
+    def designing(self, done: int, total: int) -> None:
+        if not self.done:
+            super().designing(done, total)
+
+    def running(self, ticks: int, total: int, agents: list[AgentStatus]) -> None:
+        super().running(self.done * total + ticks, self._runs * total, agents)
+
+
+def _paired_difference(problem: Problem, run: Record, baseline: Record) -> CostMeter:
+    """Tick by tick, so that the noise which the two runs share cancels, in the standard error too."""
+    meter = CostMeter()
+    for ours, theirs in zip(run.blocks(), baseline.blocks(), strict=True):
+        meter.add(stage_costs(problem, ours.x, ours.u) - stage_costs(problem, theirs.x, theirs.u))
+    return meter

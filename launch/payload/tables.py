@@ -1,0 +1,109 @@
+"""A study as text: the protocols side by side, or the sweep."""
+
+from collections.abc import Callable
+
+from ..console import out, print_table
+from .study import Row, Study
+from .traffic import Traffic
+
+
+def heading(study: Study) -> str:
+    problem, settings = study.problem, study.settings
+    curve = ", CURVE" * settings.curve
+    return (
+        f"{problem.name}: runs of {settings.ticks:,} ticks, {problem.gains} gains, seed {problem.seed}{curve}"
+    )
+
+
+def bit_rate(bits: float) -> str:
+    scale, prefix = next(((10**k, p) for k, p in [(9, "G"), (6, "M"), (3, "k")] if bits >= 10**k), (1, ""))
+    return f"{bits / scale:.4g} {prefix}bit/s"
+
+
+def print_comparison(study: Study) -> None:
+    rows = study.rows
+    out.print(f"{heading(study)}, dt {rows[0].dt:g} s, {rows[0].precision}\n", style="bold")
+
+    def seen(label: str, cell: Callable[[Traffic], str]) -> list[str]:
+        found = (row.measured or row.predicted for row in rows)
+        return [label, *(cell(traffic) if traffic else "-" for traffic in found)]
+
+    def line(label: str, cell: Callable[[Row], str]) -> list[str]:
+        return [label, *map(cell, rows)]
+
+    lines = [
+        seen("payload", lambda t: _bytes(t.payload_bytes)),
+        seen("envelope", lambda t: _bytes(t.envelope_bytes)),
+        seen("ZeroMQ framing", lambda t: _bytes(t.framing_bytes)),
+        *([seen("CURVE", lambda t: _bytes(t.curve_bytes))] if study.settings.curve else []),
+        line("wire, predicted", lambda row: _bytes(row.predicted and row.predicted.wire_bytes)),
+        line("wire, measured", lambda row: _bytes(row.measured and row.measured.wire_bytes)),
+        seen("  as a rate", lambda t: bit_rate(t.bits_per_second)),
+        seen("broadcast radio, payload", lambda t: _bytes(t.broadcast_payload_bytes)),
+        seen("broadcast radio, wire", lambda t: _bytes(t.broadcast_wire_bytes)),
+        seen("  as a rate", lambda t: bit_rate(t.broadcast_bits_per_second)),
+        seen(
+            "busiest link", lambda t: f"{t.busiest_link_from} -> {t.busiest_link_to}" if t.messages else "-"
+        ),
+        seen("  wire", lambda t: _bytes(t.busiest_link_wire_bytes)),
+        seen("busiest agent", lambda t: t.busiest_agent or "-"),
+        seen("  wire, sent and received", lambda t: _bytes(t.busiest_agent_wire_bytes)),
+        line("coordinator, apart", lambda row: _bytes(row.coordinator_wire_bytes)),
+    ]
+    print_table(["bytes a tick", *(row.protocol for row in rows)], lines)
+    out.print()
+    print_table(
+        ["cost", *(row.protocol for row in rows)],
+        [
+            line("predicted", lambda row: _number(row.cost.predicted, "#.7g")),
+            line("measured", lambda row: _number(row.cost.measured, "#.7g")),
+            line("standard error", lambda row: _number(row.cost.stderr, ".2g")),
+        ],
+    )
+    _print_reasons(rows, lambda row: row.protocol)
+
+
+def print_sweep(study: Study) -> None:
+    out.print(f"{heading(study)}\n", style="bold")
+    lines = [
+        [
+            row.protocol,
+            row.precision,
+            f"{row.dt:g}",
+            _bytes(row.measured and row.measured.wire_bytes),
+            bit_rate(row.measured.bits_per_second) if row.measured else "-",
+            _number(row.cost.predicted if row.measured else None, "#.7g"),
+            _rounding(row),
+        ]
+        for row in study.rows
+    ]
+    print_table(["protocol", "numbers", "dt (s)", "bytes a tick", "rate", "cost", "rounding"], lines, left=2)
+    out.print("\ncost: from the formulas, without rounding")
+    out.print("rounding: what it adds, measured against float64 on the same noise, with its standard error")
+    _print_reasons(study.rows, lambda row: f"{row.protocol} in {row.precision} at dt = {row.dt:g} s")
+
+
+def _rounding(row: Row) -> str:
+    if row.reason:
+        return "cannot serve"
+    if row.precision == "float64":
+        return ""
+    return f"{_number(row.cost.rounding, '+.1e')} +/- {_number(row.cost.rounding_stderr, '.0e')}"
+
+
+def _print_reasons(rows: list[Row], label: Callable[[Row], str]) -> None:
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        if row.reason:
+            groups.setdefault(row.reason, []).append(row)
+    for reason, group in groups.items():
+        more = f", and {len(group) - 1} more," if len(group) > 1 else ""
+        out.print(f"\n{label(group[0])}{more} cannot serve: {reason}")
+
+
+def _bytes(value: float | None) -> str:
+    return _number(value, ",.2f").removesuffix(".00")
+
+
+def _number(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)

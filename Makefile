@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: demo test test-containers lint bench
+
+demo: .venv/.installed
+	$(BIN)/launch swarm --graph five_node.yaml
+
+test: .venv/.test
+	$(BIN)/pytest -n 4 --dist worksteal
+
+test-containers: .venv/.test
+	.ci/base-image
+	$(BIN)/pytest -m containers tests/containers
+
+lint: .venv/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/basedpyright
+
+bench: .venv-bench/.installed
+	.venv-bench/bin/python benchmarks/peers.py
+	.venv-bench/bin/python benchmarks/design.py
+	.venv-bench/bin/python benchmarks/scale.py
+	.venv-bench/bin/python benchmarks/realtime.py
+	.venv-bench/bin/python benchmarks/soak.py
+
+%/bin/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "swarmlqg needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv $*
+
+.PRECIOUS: %/bin/python
+
+.venv/.installed: pyproject.toml constraints.txt | .venv/bin/python
+	$(BIN)/python $(INSTALL) .
+	@touch $@
+
+.venv/.test .venv/.lint: .venv/.%: pyproject.toml constraints.txt | .venv/bin/python
+	$(BIN)/python $(INSTALL) '.[test,$*]'
+	@touch $@
+
+.venv-bench/.installed: pyproject.toml constraints.txt | .venv-bench/bin/python
+	.venv-bench/bin/python $(INSTALL) '.[bench]'
+	@touch $@

@@ -72,7 +72,7 @@ def draw_formation(figure: FigureBase, run: Digest) -> None:
         ends = tracks[-1]
     else:
         axes.add_collection(
-            LineCollection(list(tracks.swapaxes(0, 1)), colors=colours, linewidths=0.4, alpha=0.3)
+            LineCollection(list(tracks.swapaxes(0, 1)), colors=colours, linewidths=0.45, alpha=0.5)
         )
         ends = np.where(np.isnan(tracks[-1]), slots, tracks[-1])
         edges = [ends[list(pair)] for pair in edge_pairs(problem)[:MOST_LINES]]

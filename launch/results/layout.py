@@ -29,7 +29,9 @@ def graph_layout(problem: Problem) -> Array:
     layers = list(nx.topological_generations(graph))
     if len(layers) in (1, len(graph)):
         return _snake([node for layer in layers for node in layer])
-    return _layered(graph, layers)
+    if all(len(graph.pred[node]) < 2 for node in graph):
+        return _tree(graph, layers)
+    return _rows(graph, layers)
 
 
 def nearest_gap(points: Array) -> float:
@@ -48,21 +50,31 @@ def _snake(order: list[int]) -> Array:
     return np.column_stack([np.where(row % 2, width - 1 - column, column), -row]).astype(float)
 
 
-def _layered(graph: "nx.DiGraph[int]", layers: list[list[int]]) -> Array:
-    """Each agent hangs from one parent in the layer above. Leaves stand in line, and parents above them."""
+def _tree(graph: "nx.DiGraph[int]", layers: list[list[int]]) -> Array:
+    """Leaves stand in line, and each parent above the middle of its children."""
+    points, leaves = np.zeros((len(graph), 2)), 0
+    for root in layers[0]:
+        for node in nx.dfs_postorder_nodes(graph, root):
+            below = points[list(graph[node]), 0]
+            points[node, 0] = (below[0] + below[-1]) / 2 if len(below) else leaves
+            leaves += not len(below)
+    for depth, layer in enumerate(layers):
+        points[layer, 1] = -depth * max(1.0, leaves / (2 * len(layers)))
+    return points
+
+
+def _rows(graph: "nx.DiGraph[int]", layers: list[list[int]]) -> Array:
+    """Centred rows, with each agent as near as it can be to those that it hears."""
     depth = {node: level for level, layer in enumerate(layers) for node in layer}
-    root = -1
-    tree: nx.DiGraph[int] = nx.DiGraph()
-    for node in graph:
-        tree.add_edge(max(graph.predecessors(node), key=depth.__getitem__, default=root), node)
-    across: dict[int, float] = {}
-    leaves = 0
-    for node in nx.dfs_postorder_nodes(tree, root):
-        below = [across[child] for child in tree[node]]
-        across[node] = (below[0] + below[-1]) / 2 if below else leaves
-        leaves += not below
-    step = max(1.0, leaves / (2 * len(layers)))
-    return np.array([(across[node], -step * depth[node]) for node in graph], dtype=float)
+    for leader in layers[0]:
+        depth[leader] = min((depth[node] for node in graph[leader]), default=1) - 1
+    points, width = np.zeros((len(graph), 2)), max(map(len, layers))
+    for level in range(len(layers)):
+        row = [node for node in graph if depth[node] == level]
+        pull = [points[list(graph.pred[node]), 0].mean() if graph.pred[node] else np.inf for node in row]
+        points[row, 0] = np.argsort(np.argsort(pull, kind="stable")) - (len(row) - 1) / 2
+        points[row, 1] = -level * max(1.0, width / (2 * len(layers)))
+    return points
 
 
 def _with_cycles(graph: "nx.DiGraph[int]") -> Array:

@@ -22,6 +22,7 @@ MOST_LINES = 1500
 _MOST_ARROWS = 70
 _MOST_FIGURES = 12  # links that carry a printed figure
 _MOST_NAMES = 45
+_ALONG = (0.5, 0.4, 0.6, 0.3, 0.7)  # where on a link its figure may stand, best first
 _SHADES = LinearSegmentedColormap.from_list("traffic", ["#b5cde6", BLUE, "#0b2545"])
 
 
@@ -63,6 +64,8 @@ def draw_graph(figure: FigureBase, run: Digest) -> None:
     _draw_agents(axes, problem, points, shown, radius)
 
     part = f"; {len(shown):,} of the {len(links):,} links are drawn" if len(shown) < len(links) else ""
+    implied = not all(link.listed for link in shown)
+    part = part or "; implied links are dashed" * (implied and len(shown) > _MOST_FIGURES)
     if shaded:
         bar = figure.colorbar(shades, ax=axes, location="bottom", shrink=0.5, aspect=35, pad=0.01)
         bar.set_label(f"wire bytes a tick{part}", size=8)
@@ -75,7 +78,6 @@ def draw_graph(figure: FigureBase, run: Digest) -> None:
             Line2D([], [], color=BLUE, label="edge, with wire bytes a tick"),
             Line2D([], [], color=BLUE, linestyle="--", label="implied link"),
         ]
-        implied = not all(link.listed for link in shown)
         figure.legend(handles=keys[: 1 + implied], loc="outside lower center", ncols=2)
     else:
         figure.supxlabel("no links", color=MUTED, size=8)
@@ -116,6 +118,7 @@ def _draw_arrows(
     axes: Axes, points: Array, links: list[_Link], busiest: float, shaded: bool, radius: float
 ) -> None:
     pairs, few = {(link.source, link.target) for link in links}, len(links) <= _MOST_FIGURES
+    taken = list(points)
     for link in links:
         start, end = points[link.source], points[link.target]
         bend = _bend(points, link, (link.target, link.source) in pairs)
@@ -134,19 +137,27 @@ def _draw_arrows(
                 linestyle="-" if link.listed else (0, (4, 2.5)),
             )
         )
-        middle = (start + end) / 2 + bend / 2 * np.array([end[1] - start[1], start[0] - end[0]])
-        axes.update_datalim([middle])
+        handle = (start + end) / 2 + bend * np.array([end[1] - start[1], start[0] - end[0]])
+        spots = [(1 - t) ** 2 * start + 2 * t * (1 - t) * handle + t**2 * end for t in _ALONG]
+        axes.update_datalim(spots)
         if few:
+            taken.append(_clearest(spots, taken, 0.42 if link.missing else 0.2))
             lost = f", {figure_text(100 * link.missing, 2)}% lost" if link.missing else ""
             axes.annotate(
                 f"{figure_text(link.traffic, 3)} B{lost}",
-                tuple(middle),
+                tuple(taken[-1]),
                 ha="center",
                 va="center",
                 size=7.5,
                 color=RED if lost else INK,
                 bbox={"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0},
             )
+
+
+def _clearest(spots: list[Array], taken: list[Array], width: float) -> Array:
+    """The first spot where a label this wide touches nothing, or else the one with most room."""
+    gaps = np.abs(np.array(spots)[:, None] - np.array(taken)) / [width, 0.08]
+    return spots[int(gaps.max(axis=2).min(axis=1).clip(max=1).argmax())]
 
 
 def _free_side(towards: Array) -> tuple[int, int]:

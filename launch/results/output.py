@@ -47,8 +47,11 @@ def replacing(output: Path, record: Record) -> Generator[BinaryIO]:
 def _check_replaceable(output: Path, target: Path, record: Record) -> None:
     """No format shares an extension with a record's files, but a symbolic link can lead to them."""
     own = [Path(os.path.realpath(record.path / name)) for name in _RECORD_FILES]
-    if target in own or (target.name in _RECORD_FILES and (target.parent / HEADER).exists()):
-        raise InputError(f"{output} leads to {target}, which is part of a run's record. Choose another name")
+    for path in (target, *target.parents):
+        if path in own or (path.name in _RECORD_FILES and (path.parent / HEADER).exists()):
+            raise InputError(
+                f"{output} leads to {path}, which is part of a run's record. Choose another name"
+            )
     if target.exists() and not target.is_file():
         raise InputError(f"{output} exists and is not an ordinary file. Choose another name")
 

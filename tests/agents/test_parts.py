@@ -1,0 +1,106 @@
+"""The small pure pieces of an agent."""
+
+import msgpack
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import swarmlqg
+from support import scenario
+from swarmlqg.agents import codec, engine, messages, wire
+from swarmlqg.agents.chance import Losses, stream
+from swarmlqg.agents.plan import Inlink
+from swarmlqg.agents.scan import scan
+from swarmlqg.agents.sockets import endpoint, listening_endpoint
+from swarmlqg.runtime.plans import Planner
+from swarmlqg.runtime.settings import Settings, make_rules
+
+
+@pytest.mark.parametrize("steps", [1, 2, 24, 99, 100, 101])
+def test_scan_equals_the_recursion(steps):
+    rng = np.random.default_rng(steps)
+    T, z, drive = 0.3 * rng.normal(size=(5, 5)), rng.normal(size=5), rng.normal(size=(steps, 5))
+    for row, added in zip(scan(T, z, drive), drive, strict=True):
+        z = T @ z + added
+        np.testing.assert_allclose(row, z, atol=1e-12)
+
+
+@pytest.mark.parametrize("protocol", ["state", "innovation", "input"])
+def test_the_fused_product_equals_the_equations_that_large_agents_run(protocol, monkeypatch):
+    problem = swarmlqg.load(scenario("diamond"))
+    plan = Planner(swarmlqg.design(problem), protocol).plan("a3")
+    rules = make_rules(problem, Settings(ticks=50), 100, outside=False)
+    tapes = []
+    for limit in (10**6, 0):
+        monkeypatch.setattr(engine, "FUSE_LIMIT", limit)
+        each = engine.Engine(plan, rules)
+        each.begin_block(0, 50)
+        inbox = each.tape[:50, each.inbox]
+        inbox[:] = np.random.default_rng(0).normal(size=inbox.shape)
+        for row in range(50):
+            each.step(row)
+        tapes.append(each.tape[:51])
+    assert tapes[0].tobytes() != tapes[1].tobytes()
+    np.testing.assert_allclose(*tapes, atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("loss", "burst", "length"), [(0.2, None, 1.25), (0.2, 10, 10), (0.9, 2, 9), (0.5, 1, 1)]
+)
+def test_losses_have_the_stated_rate_and_burst_length(loss, burst, length):
+    losses = Losses(Inlink("a", 0, 1, 0, loss, burst, ()), stream(0))
+    lost = np.array([losses.drops(tick) for tick in range(200_000)])
+    assert lost.mean() == pytest.approx(loss, rel=0.05)
+    assert lost.sum() / (lost[1:] & ~lost[:-1]).sum() == pytest.approx(length, rel=0.05)
+
+
+def test_an_outage_loses_exactly_its_ticks():
+    losses = Losses(Inlink("a", 0, 1, 0, 0.0, None, ((3, 6),)), stream(0))
+    assert [tick for tick in range(10) if losses.drops(tick)] == [3, 4, 5]
+
+
+def test_no_topic_is_a_prefix_of_another():
+    prefixes = sorted(wire.prefix(topic, epoch) for topic in range(1100) for epoch in (0, 1, 10, 200, 300))
+    assert not any(later.startswith(earlier) for earlier, later in zip(prefixes, prefixes[1:], strict=False))  # noqa: RUF007
+
+
+VALUES = st.recursive(
+    st.none()
+    | st.booleans()
+    | st.integers(-(2**63), 2**63)
+    | st.floats()
+    | st.text(max_size=3)
+    | st.binary(max_size=16),
+    lambda inner: st.lists(inner, max_size=3),
+    max_leaves=6,
+)
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(st.sampled_from(["rows", "tick", "state", "received", "timing"]), VALUES)
+def test_a_report_with_any_field_replaced_is_refused_or_well_typed(field, value):
+    tally = np.zeros((0, 8), np.int64)
+    sound = messages.Report(0, 0, np.zeros((1, 3)), b"", tally, tally, 0, 0, 0, np.zeros((0, 2)))
+    name, fields = msgpack.unpackb(messages.encode(sound))
+    try:
+        report = messages.decode(msgpack.packb([name, fields | {field: value}]))
+    except codec.Malformed:
+        return
+    assert type(getattr(report, field)) is type(getattr(sound, field))
+
+
+@pytest.mark.parametrize(
+    "address", ["", ":5", "host:port", "host:70000", "a b:1", "udp://a:1", "::1", "h:-1"]
+)
+def test_unreadable_addresses_are_refused(address):
+    with pytest.raises(swarmlqg.InputError, match="cannot read the address"):
+        endpoint(address, 1)
+
+
+@pytest.mark.parametrize("address", ["0.0.0.0:1", "*:1", "tcp://0:1"])
+def test_listening_beyond_loopback_needs_a_guard(address):
+    with pytest.raises(swarmlqg.InputError, match="--insecure"):
+        listening_endpoint(address, guarded=False)
+    assert listening_endpoint(address, guarded=True) == "tcp://0.0.0.0:1"
+    assert listening_endpoint("localhost:1", guarded=False) == "tcp://127.0.0.1:1"

@@ -1,0 +1,104 @@
+"""The Python API as a guest in someone else's program."""
+
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import swarmlqg
+from swarms import assert_same_bits, until
+
+SCRIPT = """
+import os, signal
+import numpy as np, scipy.linalg, threadpoolctl
+import swarmlqg
+
+print("top level")
+
+def mine(*_): pass
+signal.signal(signal.SIGTERM, mine)
+
+def settings():
+    threads = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
+    return [signal.getsignal(n) for n in signal.valid_signals()], threads, dict(os.environ), np.geterr()
+
+class Still:
+    def __init__(self, spec): pass
+    def measure(self): return np.zeros(2)
+    def apply(self, u): pass
+
+before = settings()
+run = swarmlqg.run(swarmlqg.load("five_node"), ticks=50, plants={3: Still})
+assert settings() == before
+print(run.x["1"].shape, run.y["3"].any())
+"""
+
+
+@pytest.mark.parametrize("source", ["script", "prompt"])
+def test_it_needs_no_main_guard_and_leaves_the_caller_alone(tmp_path, source):
+    (tmp_path / "mine.py").write_text(SCRIPT)
+    arguments = ["mine.py"] if source == "script" else ["-c", SCRIPT]
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=tmp_path, capture_output=True, text=True, timeout=100
+    )
+    assert done.stdout == "top level\n(50, 4) False\n", done.stderr
+
+
+def test_it_runs_from_a_thread_inside_an_event_loop_as_in_a_notebook(fly, five_node, undisturbed):
+    import asyncio
+
+    async def cell():
+        return fly(five_node, ticks=6000)
+
+    with ThreadPoolExecutor() as pool:
+        assert_same_bits(pool.submit(asyncio.run, cell()).result(), undisturbed)
+
+
+def test_a_keyboard_interrupt_reaches_the_caller_after_the_clean_up(tmp_path):
+    code = """
+import psutil, swarmlqg
+try:
+    swarmlqg.run(swarmlqg.load("five_node"), ticks=10**8, out="run")
+except KeyboardInterrupt:
+    print(psutil.Process().children(), swarmlqg.open_run("run").summary["status"])
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", code], cwd=tmp_path, stdout=subprocess.PIPE, text=True
+    ) as process:
+        blocks = tmp_path / "run" / "blocks.bin"
+        try:
+            until(lambda: blocks.exists() and blocks.stat().st_size, "a block")
+        finally:
+            process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=60)[0] == "[] interrupted\n"
+
+
+def test_a_failed_run_raises_and_points_at_its_record(fly, five_node):
+    with pytest.raises(
+        swarmlqg.RunFailed, match=r"agent 2 failed.*factory raised ZeroDivisionError"
+    ) as caught:
+        fly(five_node, plants={2: lambda spec: 1 / 0})
+    assert swarmlqg.open_run(caught.value.path).summary["status"] == "failed"
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"ticks": 1.5},
+        {"ticks": "9"},
+        {"dt": -1},
+        {"protocol": "smoke"},
+        {"precision": 16},
+        {"plants": {1: 5}},
+    ],
+)
+def test_bad_keywords_raise_input_error(fly, five_node, options):
+    with pytest.raises(swarmlqg.InputError, match=next(iter(options)).rstrip("s")):
+        fly(five_node, **options)
+
+
+def test_every_public_name_exists():
+    assert all(getattr(swarmlqg, name) for name in swarmlqg.__all__)
+    assert not hasattr(swarmlqg, "nothing")

@@ -1,0 +1,144 @@
+"""Delay, loss, disturbances and the wall clock."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import swarmlqg
+from support import reference, scenario
+from swarmlqg.agents.wire import Count
+from swarmlqg.runtime.problem import Disturbance
+from swarmlqg.runtime.record.reader import Record
+from swarms import assert_same_bits, assert_same_flight, pendulums, signals
+
+PROTOCOLS = ["state", "innovation", "input"]
+
+
+@pytest.fixture(scope="module")
+def delayed():
+    return swarmlqg.load(scenario("five_node_delayed"))
+
+
+def test_the_delay_optimal_swarm_measures_its_prediction_and_beats_the_blind_one(fly, delayed):
+    options = {"ticks": 200_000, "batch": 2000, "protocol": "input"}
+    aware = fly(delayed, **options).summary["cost"]
+    blind = fly(delayed, delay_blind=True, **options).summary["cost"]
+    assert aware["predicted"] == pytest.approx(10.391884, abs=5e-7)
+    assert abs(aware["measured"] - aware["predicted"]) < 2 * aware["stderr"] < 0.4
+    assert blind["predicted"] is None
+    assert blind["measured"] > aware["measured"]
+
+
+def test_protocols_agree_over_delayed_links(fly, delayed):
+    run = fly(delayed, ticks=1500)
+    assert run.summary["settings"]["protocol"] == "innovation"
+    assert run.verify().ok
+    assert_same_flight(fly(delayed, ticks=1500, protocol="input"), run)
+    assert_same_flight(fly(delayed, ticks=1500, batch=13), run)
+
+
+@pytest.mark.parametrize("blind", [False, True])
+def test_news_really_takes_each_links_delay(fly, delayed, blind):
+    kick = Disturbance("1", 0.5, np.array([1.0, 0, 0, 0]))
+    no_kick = replace(kick, vector=np.zeros(4))
+    calm = fly(replace(delayed, disturbances=(no_kick,)), ticks=120, delay_blind=blind)
+    kicked = fly(replace(delayed, disturbances=(kick,)), ticks=120, delay_blind=blind)
+    np.testing.assert_allclose((kicked.x["1"] - calm.x["1"])[49:51], [[0, 0, 0, 0], [1, 0, 0, 0]], atol=1e-12)
+    first_moves = [int(np.any(kicked.u[name] != calm.u[name], axis=1).argmax()) - 51 for name in "12345"]
+    assert first_moves == reference("five_node_delayed")["delay_ticks"][0]
+    assert kicked.verify().ok
+
+
+def test_a_gust_adds_to_the_derivative_for_its_duration(fly):
+    agent = {"A": -2, "B": 1, "C": 1, "W": 1, "V": 1}
+    gust = {"agent": "a", "at": 0.1, "duration": 0.2, "push": [3]}
+    calm, windy = (
+        fly(swarmlqg.build({"a": agent}, cost={"Q": 0, "R": 1}, dt=0.01, disturbances=events), ticks=50).x[
+            "a"
+        ]
+        for events in ([], [gust])
+    )
+    t = 0.01 * np.arange(50)
+    expected = 1.5 * (np.exp(-2 * np.maximum(t - 0.3, 0)) - np.exp(-2 * np.maximum(t - 0.1, 0)))
+    np.testing.assert_allclose((windy - calm)[:, 0], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize("loss", [0.6, 1])
+def test_unstable_plants_stay_bounded_at_any_loss(fly, protocol, loss):
+    edges = [{"from": 0, "to": 1, "loss": loss, "burst": 40}, {"from": 1, "to": 2}]
+    run = fly(pendulums(edges), ticks=8000, protocol=protocol, loss=loss)
+    assert run.summary["cost"]["measured"] < 2 * run.summary["cost"]["isolated"]
+    for link in run.summary["links"]:
+        assert link["lost"] + link["messages"] == link["sent"]["messages"] == 8000
+        assert link["lost"] / 8000 == pytest.approx(loss, abs=0.1)
+    assert "the prediction is for perfect links" in run.summary["caveats"][0]
+
+
+def test_a_lossy_run_repeats_exactly_and_verify_says_what_it_cannot_check(fly):
+    problem = pendulums([(0, 1), {"from": 1, "to": 2, "loss": 0.3, "outages": [[1, 2]]}, (0, 3)])
+    run = fly(problem, ticks=1500)
+    assert_same_bits(fly(problem, ticks=1500, transport="tcp"), run)
+    assert [link["to"] for link in run.summary["links"] if link["lost"]] == ["2"]
+    result = run.verify()
+    assert (result.ok, result.unchecked_inputs) == (True, ("2",))
+
+
+def test_an_outage_loses_its_ticks_and_the_swarm_recovers(fly):
+    cut = fly(pendulums([{"from": 0, "to": 1, "outages": [[1, 3]]}]), ticks=2500, protocol="input")
+    whole = fly(pendulums([(0, 1)]), ticks=2500, protocol="input")
+    assert cut.summary["links"][0]["lost"] == 100
+    error = np.abs(signals(cut) - signals(whole)).max(axis=1)
+    assert error[:50].max() == 0 < error[50]
+    assert error[-1] < 1e-9
+
+
+@pytest.mark.parametrize(("precision", "error"), [("float32", 1e-5), ("float16", 3e-2)])
+def test_narrow_numbers_cost_a_little_accuracy(fly, five_node, undisturbed, precision, error):
+    run = fly(five_node, ticks=2000, protocol="input", precision=precision)
+    assert 0 < np.abs(signals(run) - signals(undisturbed)[:2000]).max() < error
+
+
+def ticks_before_a_late_message(run):
+    blocks = Record(run.path).blocks()
+    return next((block.tick for block in blocks if block.received[:, Count.LATE].any()), len(run.t))
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_real_time_equals_lock_step_until_a_message_is_late(fly, protocol):
+    delay = 0 if protocol == "state" else 0.3
+    problem = pendulums([{"from": 0, "to": 1, "delay": delay, "loss": 0.2}, (1, 2)], dt=0.15)
+    paced = fly(problem, ticks=12, protocol=protocol, realtime=True)
+    assert paced.summary["timing"]["run_s"] >= 11 * 0.15
+    sound = ticks_before_a_late_message(paced)
+    assert sound > 2
+    assert (signals(paced)[:sound] == signals(fly(problem, ticks=12, protocol=protocol))[:sound]).all()
+    for agent in paced.summary["agents"].values():
+        assert 0 < agent["jitter_s"]["max"] <= agent["latency_s"]["max"]
+
+
+def test_in_real_time_nobody_waits_for_a_slow_agent(swarm):
+    summary = (
+        swarm(
+            "--realtime",
+            "--dt",
+            0.05,
+            "--ticks",
+            70,
+            "--protocol",
+            "input",
+            "--timeout",
+            20,
+            faults="4:delay:5",
+        )
+        .finish()
+        .summary
+    )
+    link = summary["links"][-1]
+    assert (link["from"], link["late"] + link["messages"], link["refused"]) == ("4", 70, 0)
+    # Had agent 5 waited, every message would have come in the end.
+    assert link["late"] > 0
+    assert summary["agents"]["5"]["missed_ticks"] >= link["late"]
+    assert summary["agents"]["4"]["missed_ticks"] >= 58
+    assert summary["agents"]["4"]["latency_s"]["max"] > 2.9

@@ -1,0 +1,121 @@
+"""Run folders: never overwritten, readable when cut short, and checked by verify."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import swarmlqg
+from support import DATA, launch
+from swarmlqg.runtime.record.cost import CostMeter
+from swarmlqg.runtime.record.format import frame, read_blocks
+from swarms import assert_same_bits, assert_same_flight, signals
+
+
+@pytest.fixture
+def folder(undisturbed, tmp_path):
+    return shutil.copytree(undisturbed.path, tmp_path / "run")
+
+
+def test_an_existing_run_is_never_overwritten(folder, undisturbed):
+    done = launch("swarm", "--graph", "five_node", "--out", folder, cwd=folder.parent, code=2)
+    assert "never overwrites" in done.stderr
+    assert_same_bits(folder, undisturbed)
+
+
+def test_the_stored_scenario_runs_to_the_same_bits(fly, undisturbed):
+    assert_same_bits(fly(swarmlqg.load(undisturbed.path / "scenario.json"), ticks=6000), undisturbed)
+
+
+def test_a_record_cut_anywhere_opens_up_to_its_last_whole_block(folder, undisturbed):
+    data = (folder / "blocks.bin").read_bytes()
+    ends = {end: block.stop for block, end in read_blocks(folder / "blocks.bin")}
+    (folder / "summary.json").unlink()
+    for size in [0, 5, *(end + shift for end in list(ends)[:2] for shift in (-1, 0, 1, 12, 13))]:
+        (folder / "blocks.bin").write_bytes(data[:size])
+        ticks = max((stop for end, stop in ends.items() if end <= size), default=0)
+        run = swarmlqg.open_run(folder)
+        assert (run.summary["status"], run.summary["ticks"]) == ("interrupted", ticks)
+        assert np.array_equal(signals(run), signals(undisturbed)[:ticks])
+
+
+@pytest.mark.parametrize(("letter", "tick"), [("u", 2000), ("u", 5999), ("y", 0), ("y", 5999), ("x", 3000)])
+@pytest.mark.parametrize("change", [1e-5, np.nan])
+def test_verify_fails_on_a_tampered_number_with_a_sound_checksum(folder, letter, tick, change):
+    blocks = [block for block, _ in read_blocks(folder / "blocks.bin")]
+    block = blocks[tick // 1024]
+    getattr(block, letter)[tick % 1024, -1] += change
+    (folder / "blocks.bin").write_bytes(b"".join(part for block in blocks for part in frame(block)))
+    result = swarmlqg.open_run(folder).verify()
+    assert not result.ok
+    worst = result.inputs if letter == "u" else result.plants
+    assert worst.agent == "5"
+    assert worst.tick in (tick, tick + 1)
+
+
+@pytest.mark.parametrize("damage", ["flip", "cut", "summary"])
+def test_verify_fails_on_a_damaged_folder(folder, damage):
+    data = bytearray((folder / "blocks.bin").read_bytes())
+    if damage == "flip":
+        data[len(data) // 2] ^= 1
+    elif damage == "cut":
+        del data[len(data) // 2 :]
+    else:
+        summary = json.loads((folder / "summary.json").read_text())
+        summary["cost"]["measured"] = 8.557
+        (folder / "summary.json").write_text(json.dumps(summary))
+    (folder / "blocks.bin").write_bytes(data)
+    assert "the record is damaged" in launch("verify", folder, cwd=folder, code=1).stderr
+
+
+def test_verify_is_sound_for_a_controller_that_is_unstable_on_its_own(fly):
+    # A real zero between two unstable poles and infinity: no stable controller stabilises this plant.
+    agent = {"A": [[0, 1], [6, 1]], "B": [[0], [1]], "C": [[-1, 1]], "W": np.eye(2), "V": 1}
+    problem = swarmlqg.build({1: agent, 2: agent}, [(1, 2)], {"Q": np.eye(4) + 0.5, "R": np.eye(2)}, dt=0.02)
+    assert np.abs(swarmlqg.design(problem).controller().poles()).max() > 1.01
+    assert fly(problem, ticks=10_000).verify().ok
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("run.json", '{"format": 99}', "from a later swarmlqg"),
+        ("run.json", "{", "damaged"),
+        ("run.json", "[]", "damaged"),
+        ("scenario.json", '{"agents": 1}', "damaged"),
+        ("run.json", None, "not a run folder"),
+        ("blocks.bin", None, "cannot read"),
+    ],
+)
+def test_a_folder_that_cannot_be_opened_says_why(folder, name, text, message):
+    (folder / name).unlink()
+    if text:
+        (folder / name).write_text(text)
+    with pytest.raises(swarmlqg.InputError, match=message):
+        swarmlqg.open_run(folder)
+
+
+def test_a_folder_of_format_1_opens_verifies_and_resumes(tmp_path):
+    """The stored folder must never be regenerated: it stands for what users have on disk."""
+    folder = shutil.copytree(DATA / "format_1", tmp_path / "old")
+    old = swarmlqg.open_run(folder)
+    assert (old.summary["status"], len(old.t), old.problem.names) == ("interrupted", 1024, ("a", "b"))
+    assert old.x["a"][0] == [2]
+    assert old.verify().ok
+    again = swarmlqg.run(swarmlqg.load(folder / "scenario.json"), ticks=1100, out=tmp_path / "new")
+    assert_same_flight(swarmlqg.resume(folder), again)
+
+
+def test_batch_means_give_the_standard_error_of_a_correlated_series():
+    from scipy.signal import lfilter
+
+    ticks, pole, errors = 50_000, 0.95, []
+    for seed in range(30):
+        series = lfilter([1], [1, -pole], np.random.default_rng(seed).normal(size=ticks))
+        meter = CostMeter()
+        for piece in np.array_split(series, 7):
+            meter.add(piece)
+        assert meter.mean == pytest.approx(series.mean())
+        errors.append(meter.stderr)
+    assert np.mean(errors) == pytest.approx(1 / (1 - pole) / np.sqrt(ticks), rel=0.07)

@@ -1,0 +1,50 @@
+"""Imports point down, and every package is shipped."""
+
+import ast
+import sys
+import tomllib
+from importlib.util import resolve_name
+
+import pytest
+
+from support import ROOT
+
+MAY_IMPORT = {
+    "agents": {"agents"},
+    "runtime": {"agents", "runtime"},
+    "launch": {"agents", "runtime", "launch"},
+}
+
+
+def imports(room):
+    for path in (ROOT / room).rglob("*.py"):
+        package = ".".join(["swarmlqg", *path.parent.relative_to(ROOT).parts])
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((path, alias.name.split(".")) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                yield from ((path, [*module.split("."), alias.name]) for alias in node.names)
+
+
+@pytest.mark.parametrize("room", MAY_IMPORT)
+def test_imports_point_down(room):
+    ours = [(path, name) for path, name in imports(room) if name[0] == "swarmlqg"]
+    assert ours
+    assert [(path, name) for path, name in ours if name[1:2] and name[1] not in MAY_IMPORT[room]] == []
+
+
+def test_a_vehicle_needs_only_numpy_pyzmq_and_msgpack():
+    assert {name[0] for _, name in imports("agents")} - sys.stdlib_module_names == {
+        "swarmlqg",
+        "numpy",
+        "zmq",
+        "msgpack",
+    }
+
+
+def test_every_package_is_listed_for_the_wheel():
+    folders = {path.parent for room in MAY_IMPORT for path in (ROOT / room).rglob("*.py")}
+    found = {".".join(["swarmlqg", *folder.relative_to(ROOT).parts]) for folder in folders}
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    assert found | {"swarmlqg"} == set(listed)

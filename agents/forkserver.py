@@ -45,8 +45,8 @@ class _Server:
         self._wake = os.pipe()
         os.set_blocking(self._wake[1], False)
         signal.set_wakeup_fd(self._wake[1], warn_on_full_buffer=False)
-        signal.signal(signal.SIGCHLD, lambda *_: None)
-        signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+        signal.signal(signal.SIGCHLD, lambda _number, _frame: None)
+        signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
 
     def serve(self) -> None:
         orders = msgpack.Unpacker(max_buffer_size=2**31 - 1)

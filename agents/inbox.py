@@ -31,8 +31,9 @@ class Inbox:
             payload = link.take(tick, count)
             if verbatim and payload:
                 self._bytes[at + start : at + stop] = payload
-            elif payload and not link.held:
-                self._rows[row : row + count, part] = np.frombuffer(payload, self._dtype).reshape(count, -1)
+            elif payload and len(link.held) <= count and all(link.held):
+                numbers = np.frombuffer(link.pass_through(payload), self._dtype)
+                self._rows[row : row + count, part] = numbers.reshape(count, -1)
             else:
                 for k in range(count):
                     link.held.append(payload and payload[k * link.size : (k + 1) * link.size])

@@ -4,7 +4,7 @@ import signal
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,12 +59,12 @@ def find_factory(reference: str) -> PlantFactory:
     if not module or not name:
         raise InputError(f"the plant {reference!r} is not of the form module:factory")
     try:
-        factory = getattr(import_module(module), name)
+        factory: Any = getattr(import_module(module), name)
     except Exception as error:
         raise InputError(f"cannot load the plant {reference}: {type(error).__name__}: {error}") from None
     if not callable(factory):
         raise InputError(f"the plant {reference} is not a class or a function")
-    return factory
+    return cast(PlantFactory, factory)
 
 
 class _Overdue(BaseException):

@@ -10,7 +10,7 @@ from . import wire
 from .arrays import Index
 from .engine import Engine
 from .messages import Welcome
-from .plan import WINDOW
+from .plan import WINDOW, Precision
 from .security import Gate, Key
 from .sockets import Context, Socket, bind, readable
 
@@ -33,7 +33,7 @@ class Publisher:
 
         self._token = welcome.token
         self._listening: dict[str, int] = {}  # name -> epoch
-        self._precision = rules.precision
+        self._precision: Precision = rules.precision
         self._outbox = engine.tape[:, engine.outbox]
         self._bytes = engine.tape.data.cast("B")
         self._row_bytes = engine.tape.strides[0]

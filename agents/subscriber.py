@@ -49,7 +49,7 @@ class Subscriber:
             self._losses = Losses(link, stream(rules.seed, link.source, welcome.plan.name))
         # In lock-step a delayed message waits here. In real time it stays unread, so the network may
         # really take that long.
-        self.held: deque[bytes | None] = deque([None] * (0 if rules.realtime else link.delay))
+        self.held: deque[bytes | None] = deque([bytes(self.size)] * (0 if rules.realtime else link.delay))
         self._frames: dict[int, int] = defaultdict(int)
         self._payload = self._lost = self.late = self._refused = 0
 
@@ -122,6 +122,14 @@ class Subscriber:
             else:
                 break
         return self._hand_over(tick)
+
+    def pass_through(self, payload: bytes) -> bytes:
+        """Delay many ticks at once: the held ones come out first, and as many stay behind."""
+        if not self.held:
+            return payload
+        line = b"".join([*filter(None, self.held), payload])
+        self.held = deque(line[at : at + self.size] for at in range(len(payload), len(line), self.size))
+        return line[: len(payload)]
 
     def _admit(self, frame: bytes, tick: int) -> bool | None:
         """Keep a sound message for its turn. False if it is stale, None if it is no message of this link."""

@@ -55,7 +55,7 @@ class Uplink:
                     return message
             while monitor is not None and readable(monitor):
                 hangups += 1
-                # A plain hang-up is how a wrong coordinator key shows, but also a proxy with nothing behind it.
+                # A plain hang-up may mean a wrong coordinator key, but also a proxy with nothing behind it.
                 if recv_monitor_message(monitor)["event"] & failures:
                     raise InputError(
                         f"the coordinator at {self.address} refused this agent. {self._key_advice()}"

@@ -60,8 +60,6 @@ def _dispatch() -> None:
     )
     for panel, modules in PANELS.items():
         for module in modules:
-            if not os.path.exists(f"{os.path.dirname(__file__)}/commands/{module}.py"):  # TEMP
-                continue
             for command in import_module(f".commands.{module}", __package__).COMMANDS:
                 app.command(rich_help_panel=panel)(command)
     app(prog_name="launch")

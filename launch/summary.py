@@ -22,7 +22,8 @@ def print_summary(summary: dict[str, Any]) -> None:
     settings, ticks, count = summary["settings"], summary["ticks"], len(summary["agents"])
     out.print(
         f"{summary['name']}: {summary['status']}. {count:,} agent{'s' * (count != 1)}, {ticks:,} ticks of "
-        f"{settings['dt']:g} s, {settings['gains']} gains, {settings['protocol']} protocol, seed {settings['seed']}",
+        f"{settings['dt']:g} s, {settings['gains']} gains, {settings['protocol']} protocol, "
+        f"seed {settings['seed']}",
         style="bold",
     )
     if ticks:
@@ -94,7 +95,8 @@ def _print_speed(summary: dict[str, Any]) -> None:
     if timing["run_s"]:
         out.print(
             f"Speed     {(summary['ticks'] - summary['first_tick']) / timing['run_s']:,.0f} ticks/s "
-            f"(design {timing['design_s']:.2f} s, start {timing['startup_s']:.2f} s, run {timing['run_s']:.2f} s)"
+            f"(design {timing['design_s']:.2f} s, start {timing['startup_s']:.2f} s, "
+            f"run {timing['run_s']:.2f} s)"
         )
     agents = summary["agents"].values()
     if restarts := sum(agent.get("restarts", 0) for agent in agents):

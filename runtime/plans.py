@@ -96,7 +96,7 @@ class Planner:
 
     @cached_property
     def _wait_shares(self) -> dict[str, float]:
-        """Under `state` an agent gives up sooner than its descendants, so one late message makes no others."""
+        """Under `state` an agent gives up before its descendants do, so that lateness does not spread."""
         graph = self._graph
         if self._protocol != "state":
             return dict.fromkeys(graph.names, 0.5)

@@ -167,7 +167,7 @@ class _Session(ExitStack):
         finally:
             assert life.result
             ended, started = monotonic(), life.started
-            timing = {
+            timing: dict[str, float | None] = {
                 "design_s": self._design_s,
                 "startup_s": (started or ended) - self._began,
                 "run_s": max(ended - (started or ended), 0.0),

@@ -16,12 +16,13 @@ def verify(run: o.RunFolder, as_json: o.Json = False) -> None:
     result = verify(Record(run))
     if result.unchecked_inputs:
         note(
-            f"the inputs of {wording.agents(result.unchecked_inputs)} are not checked: messages were lost, late or "
-            "rounded, or inputs clipped, and the global controller knows none of that"
+            f"the inputs of {wording.agents(result.unchecked_inputs)} are not checked: messages were lost, "
+            "late or rounded, or inputs clipped, and the global controller knows none of that"
         )
     if result.unchecked_plants:
         note(
-            f"the plants of {wording.agents(result.unchecked_plants)} are not checked: the seed does not give their noise"
+            f"the plants of {wording.agents(result.unchecked_plants)} are not checked: "
+            "the seed does not give their noise"
         )
     checks = {"u against the global controller": result.inputs, "x and y against the plants": result.plants}
     if as_json:
@@ -29,9 +30,8 @@ def verify(run: o.RunFolder, as_json: o.Json = False) -> None:
     else:
         for what, worst in checks.items():
             if worst:
-                out.print(
-                    f"{what}: worst error {worst.error:.1e} (relative; agent {worst.agent}, tick {worst.tick:,})"
-                )
+                where = f"agent {worst.agent}, tick {worst.tick:,}"
+                out.print(f"{what}: worst error {worst.error:.1e} (relative; {where})")
     if result.damage:
         raise SwarmError(f"the record is damaged: {result.damage}")
     for what, worst in checks.items():

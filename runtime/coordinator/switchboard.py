@@ -19,7 +19,7 @@ class Switchboard:
         self._socket.maxmsgsize = largest_message
         self._socket.rcvhwm = 64
         self._gate = Gate(self._socket, key, key.agents or {}) if key else None
-        # ZeroMQ hangs up on a frame past the limit, or on bytes that are not its protocol, and says only that.
+        # ZeroMQ hangs up on a frame past the limit, or on another protocol, and tells us only that.
         self._hangups: Socket = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         self.poller = zmq.Poller()
         for sock in [self._socket, self._hangups, *([self._gate.socket] if self._gate else [])]:

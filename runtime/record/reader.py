@@ -94,7 +94,9 @@ class Record:
     def signal(self, letter: str) -> dict[str, Array]:
         """All of x, u or y: for each agent an array with a row for each tick."""
         slices: dict[str, slice] = getattr(self.problem, f"{letter}_slices")
-        arrays = {name: np.empty((self.ticks, part.stop - part.start)) for name, part in slices.items()}
+        arrays: dict[str, Array] = {
+            name: np.empty((self.ticks, part.stop - part.start)) for name, part in slices.items()
+        }
         for block in self.blocks():
             for name, part in slices.items():
                 arrays[name][block.tick : block.stop] = getattr(block, letter)[:, part]

@@ -124,7 +124,7 @@ class Totals:
             != "float64",
             "The prediction is for the linear model, not the outside plants.": self.outside,
             "The prediction is for the steady state: it leaves out x0 and disturbances.": transients,
-            "The run is short for this swarm's dynamics, so the standard error is too small.": self.cost.correlated,
+            "The run is too short for its standard error to be trusted.": self.cost.correlated,
         }
         return [text for text, holds in caveats.items() if holds]
 

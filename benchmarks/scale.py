@@ -80,7 +80,7 @@ def memory() -> None:
             leaves.append(max(children, key=lambda child: child.create_time()).memory_full_info().pss)
 
     swarm(511, "--ticks", 600, "--protocol", "input", watch=watch_last_leaf)
-    # The last samples are left out: as processes end, each survivor's share of the common pages grows.
+    # Leave out the last samples: as processes end, each survivor's share of the common pages grows.
     print(f"tree of 511: a leaf agent holds {max(leaves[: -len(leaves) // 10]) / MIB:.1f} MiB (PSS)")
 
     def peak(ticks: int) -> int:

@@ -4,20 +4,37 @@
 
 x-container: &container
   image: ${SWARMLQG_IMAGE:-swarmlqg:checkout}
+  pull_policy: never
   init: true
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
-
-x-agent: &agent
-  <<: *container
-  pull_policy: never
+  # Looking up a container that is down takes 10 s otherwise, and holds up every socket of the process.
+  environment: {RES_OPTIONS: "timeout:1 attempts:1"}
 
 services:
-  coordinator:
+  agent-1:
     <<: *container
+    # The first service to start builds the image for all.
     build: {context: ., args: [BASE_IMAGE]}
     pull_policy: build
+    command: [agent, --coordinator=coordinator, --insecure, "1"]
+  agent-2:
+    <<: *container
+    command: [agent, --coordinator=coordinator, --insecure, "2"]
+  agent-3:
+    <<: *container
+    command: [agent, --coordinator=coordinator, --insecure, "3"]
+  agent-4:
+    <<: *container
+    command: [agent, --coordinator=coordinator, --insecure, "4"]
+  agent-5:
+    <<: *container
+    command: [agent, --coordinator=coordinator, --insecure, "5"]
+  coordinator:
+    <<: *container
+    # So that `stop` reaches it first, and the run ends as interrupted rather than as failed.
+    depends_on: [agent-1, agent-2, agent-3, agent-4, agent-5]
     # Docker makes a missing ./runs as root. This entry point hands it to you, then goes on as you.
     user: "0"
     cap_add: [CHOWN, KILL, SETGID, SETUID]
@@ -26,21 +43,6 @@ services:
     volumes:
       - ./launch/examples/five_node.yaml:/work/five_node.yaml:ro
       - ./runs:/work/runs
-  agent-1:
-    <<: *agent
-    command: [agent, --coordinator=coordinator, --insecure, "1"]
-  agent-2:
-    <<: *agent
-    command: [agent, --coordinator=coordinator, --insecure, "2"]
-  agent-3:
-    <<: *agent
-    command: [agent, --coordinator=coordinator, --insecure, "3"]
-  agent-4:
-    <<: *agent
-    command: [agent, --coordinator=coordinator, --insecure, "4"]
-  agent-5:
-    <<: *agent
-    command: [agent, --coordinator=coordinator, --insecure, "5"]
 
 networks:
   default:

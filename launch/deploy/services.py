@@ -34,20 +34,23 @@ def compose_file(swarm: Swarm, uid: int, gid: int) -> str:
     """The agents run as the given user, who owns the keys."""
     document = _common(swarm)
     for name, service in document["services"].items():
-        service["security_opt"] = ["no-new-privileges:true"]
+        service |= {"pull_policy": "never", "security_opt": ["no-new-privileges:true"]}
         if name == COORDINATOR:
             service |= {
-                "build": {"context": CONTEXT, "args": ["BASE_IMAGE"]},
-                "pull_policy": "build",
+                # So that `stop` reaches it first, and the run ends as interrupted rather than as failed.
+                "depends_on": list(swarm.services.values()),
                 "user": "0",
                 "cap_add": ["CHOWN", "KILL", "SETGID", "SETUID"],
                 "entrypoint": ["python", "-m", as_owner.__name__],
                 "volumes": [f"./{SCENARIO}:/work/{SCENARIO}:ro", "./runs:/work/runs"],
             }
         else:
-            service |= {"pull_policy": "never", "user": f"${{SWARMLQG_USER:-{uid}:{gid}}}"}
+            service["user"] = f"${{SWARMLQG_USER:-{uid}:{gid}}}"
             if swarm.restart:
                 service["restart"] = f"on-failure:{_RESTARTS}"
+    # One service builds for all. docker-compose 1.29 looks for images in order, so it is the first.
+    first = next(iter(document["services"].values()))
+    first |= {"build": {"context": CONTEXT, "args": ["BASE_IMAGE"]}, "pull_policy": "build"}
     return _dump(
         document,
         "Start with `docker compose up`. The run is left in ./runs.",
@@ -95,18 +98,20 @@ def _common(swarm: Swarm) -> dict[str, Any]:
         return {
             "image": f"${{SWARMLQG_IMAGE:-{swarm.image}}}",
             "command": [command, guard, f"--wait={swarm.wait:g}", *arguments],
+            # Looking up a container that is down takes 10 s otherwise, and holds up every socket.
+            "environment": {"RES_OPTIONS": "timeout:1 attempts:1"},
             "init": True,
             "read_only": True,
             "cap_drop": ["ALL"],
         } | ({} if swarm.insecure else {"secrets": [name]})
 
-    own = f"--graph={SCENARIO}", f"--bind=0.0.0.0:{COORDINATOR_PORT}", *swarm.options
-    # The coordinator is first because docker-compose 1.29 looks for images in this order, and it builds.
-    services = {COORDINATOR: service(COORDINATOR, "coordinator", *own)}
+    services: dict[str, Any] = {}
     for agent, name in swarm.services.items():
         # An argument, as a stack would expand {{ }} in the environment. Quoted, as YAML 1.1 misreads `no`.
         literal = DoubleQuotedScalarString(agent.replace("$", "$$"))
         services[name] = service(name, "agent", f"--coordinator={COORDINATOR}", "--", literal)
+    own = f"--graph={SCENARIO}", f"--bind=0.0.0.0:{COORDINATOR_PORT}", *swarm.options
+    services[COORDINATOR] = service(COORDINATOR, "coordinator", *own)
     document: dict[str, Any] = {"services": services, "networks": {"default": {"internal": True}}}
     if not swarm.insecure:
         document["secrets"] = {name: {"file": f"./{KEYS}/{name}{KEY_SUFFIX}"} for name in services}

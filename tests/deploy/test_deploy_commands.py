@@ -48,7 +48,7 @@ def test_plain_names_keep_their_spelling():
 
 def test_each_service_gets_its_name_and_its_own_key(deployed):
     document = read_yaml(deployed / "docker-compose.yml")
-    coordinator, *agents = document["services"].values()
+    *agents, coordinator = document["services"].values()
     public = read_key(deployed / document["secrets"][coordinator["secrets"][0]]["file"], for_agent=False)
     for name, service in zip(json.loads(ODD.read_text())["agents"], agents, strict=True):
         assert service["command"][-2:] == ["--", name.replace("$", "$$")]
@@ -66,7 +66,7 @@ def test_each_service_gets_its_name_and_its_own_key(deployed):
 
 def test_options_reach_the_scenario_or_the_coordinator(deployed):
     assert to_document(swarmlqg.load(deployed / "scenario.json")) == to_document(swarmlqg.load(ODD, seed=3))
-    coordinator, agent, *_ = read_yaml(deployed / "docker-compose.yml")["services"].values()
+    *_, agent, coordinator = read_yaml(deployed / "docker-compose.yml")["services"].values()
     assert coordinator["command"][5:] == [
         *("--ticks=500", "--loss=0.25", "--delay-blind", "--on-failure=restart", "--json")
     ]

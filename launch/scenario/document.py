@@ -20,6 +20,7 @@ from .text import line_at
 Lines: TypeAlias = dict[KeyPath, int]
 
 _DATA_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")}
+_BACKSLASH = "Put text that holds backslashes, such as a Windows path, in single quotes."
 _SPACING = re.compile(r'(?P<quoted>"[^"\n]*")|(?<=\S)[ \t]+|^[ \t]++(?=#|$)', re.MULTILINE)
 # A string, perhaps a key; a whole list of numbers; or one piece of structure.
 _JSON_TOKEN = re.compile(r'("(?:[^"\\]|\\.)*+")(\s*+:)?|\[[^][{}"]*+\]|[][{},]')
@@ -36,6 +37,8 @@ def parse_yaml(text: str) -> tuple[Any, Lines]:
     except (YAMLError, AssertionError) as error:  # ruamel asserts on an unknown %YAML version
         position = getattr(error, "position", 0)
         raise Fault(f"not valid YAML: {first_line(error)}", "Remove it.", line_at(text, position)) from None
+    except (ValueError, OverflowError):
+        raise Fault("not valid YAML: a backslash escape is out of range", _BACKSLASH) from None
 
 
 def parse_json(text: str) -> tuple[Any, Lines]:
@@ -167,6 +170,8 @@ def _syntax_fault(error: MarkedYAMLError, text: str) -> Fault:
     if error.context_mark and error.context_mark.line + 1 < line:
         cause += f" ({error.context} that starts on line {error.context_mark.line + 1})"
     written = "".join(text.split("\n")[line - 1 : line])
+    if "\\" in written:
+        return Fault(cause, _BACKSLASH, line)
     if "\t" in written:
         return Fault(cause, "Use spaces, not tabs.", line)
     return Fault(cause, "Check the indentation, brackets and quotes, and put a space after each colon.", line)

@@ -23,6 +23,10 @@ def parse_edge_list(text: str, context: Context) -> Graph:
     if header is None:
         columns, rows = ["from", "to"], _without_header(rows, context)
     else:
+        if header:
+            context.note(
+                f"the edge list's header is on line {rows[header].line}, and what is above it is skipped"
+            )
         columns, rows = _columns(rows[header]), rows[header + 1 :]
     numeric = [k for k, column in enumerate(columns) if column in EDGE_KEYS]
     require_clear_decimals(

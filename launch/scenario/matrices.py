@@ -134,17 +134,18 @@ def _floats(value: Any) -> Any:
     is_sparse = bool(issparse(value))
     if is_sparse:
         require_room(max(value.nnz, *value.shape))
+        value = value.reshape(1, -1) if value.ndim == 1 else value
         try:
             if hasattr(value, "check_format"):  # SciPy trusts the indices in a file, and crashes on bad ones
                 value.check_format(full_check=True)
         except ValueError as error:
             raise Fault(f"the sparse matrix is damaged ({error})", "Save it again.") from None
-    if (is_sparse or isinstance(value, np.ndarray | np.generic)) and value.dtype.kind == "c":
+    if getattr(getattr(value, "dtype", None), "kind", "") == "c":
         if abs(value.imag).sum():
             raise Fault("it is complex", "Give a real state-space form.")
         value = value.real
     if is_sparse:
-        return csr_array(value.reshape(-1, value.shape[-1]), dtype=float, copy=True)
+        return csr_array(value, dtype=float, copy=True)
     try:
         with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
             matrix = np.array(value, dtype=float, order="C")

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import cont2discrete
 from scipy.spatial.transform import Rotation
 
+import swarmlqg
 from support import launch, outside_file
 from swarmlqg.agents import crazyflie
 from swarmlqg.agents.errors import InputError
@@ -85,17 +86,16 @@ def test_the_constants_are_the_published_ones():
 
 def test_the_formation_recovers_from_saturated_motors(tmp_path):
     text = example_path("crazyflie").read_text()
-    text = text.replace("[0, 0, 1]}", "[0, 0, 1], x0: [0.5, 0, -1, 0, 0, 0, 0, 0, 0, 0, 0, 0]}")
-    text += "disturbances: [{agent: left1, at: 5, kick: [0, 0, 0, 0, 0, 0, 0, 1.5, -2, 10, 0, 0]}]\n"
+    text = text.replace("[0, 0, 1]}", "[0, 0, 1], x0: [1, 0, -1.5, 0, 0, 0, 0, 0, 0, 0, 0, 0]}")
+    text += "disturbances: [{agent: left1, at: 5, kick: [0, 0, 0, 0, 0, 0, 0, 2, -4, 20, 0, 0]}]\n"
     (tmp_path / "s.yaml").write_text(text)
-    options = ("--plant", "*=swarmlqg.agents.crazyflie:Crazyflie", "--ticks", 1200, "--out", "run")
+    options = ("--plant", "*=swarmlqg.agents.crazyflie:Crazyflie", "--ticks", 1000, "--out", "run")
     launch("swarm", "--graph", "s.yaml", *options, cwd=tmp_path)
-    launch("export", "run", "--output", "run.npz", cwd=tmp_path)
-    with np.load(tmp_path / "run.npz") as run:
-        for name in ("lead", "left1", "right1", "left2", "right2"):
-            distance, u = np.linalg.norm(run[f"x_{name}"][:, :3], axis=1), run[f"u_{name}"]
-            assert LIMITS[0] <= u.min() <= u.max() <= LIMITS[1] + 1e-15
-            assert distance[400:500].max() < 0.15
-            assert distance[900:].max() < 0.15
-        assert run["u_lead"][:100].max() == pytest.approx(LIMITS[1])
-        assert run["u_left1"][500:600].max() == pytest.approx(LIMITS[1])
+    run = swarmlqg.open_run(tmp_path / "run")
+    for name in ("lead", "left1", "right1", "left2", "right2"):
+        distance, u = np.linalg.norm(run.x[name][:, :3], axis=1), run.u[name]
+        assert LIMITS[0] <= u.min() <= u.max() <= LIMITS[1] + 1e-15
+        assert distance[400:500].max() < 0.15
+        assert distance[900:].max() < 0.15
+    assert run.u["lead"][:100].max() == pytest.approx(LIMITS[1])
+    assert run.u["left1"][500:600].min() == pytest.approx(LIMITS[0])

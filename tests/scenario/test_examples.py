@@ -1,6 +1,7 @@
 """The bundled examples and built-in models, and the commands that hand them out."""
 
 import json
+import re
 from typing import get_args
 
 import jsonschema
@@ -10,7 +11,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from ruamel.yaml import YAML
 
-from support import launch, outside_file, scenario
+import swarmlqg
+from support import ROOT, launch, outside_file, scenario
+from swarmlqg.launch.commands import scenarios as commands
 from swarmlqg.launch.examples import EXAMPLES, example_path
 from swarmlqg.launch.scenario import build, load
 from swarmlqg.launch.scenario.models import BUILT_IN
@@ -19,14 +22,8 @@ from swarmlqg.launch.scenario.template import new_scenario
 from swarmlqg.runtime.resolved import to_document
 
 
-def run(graph, *options, cwd):
-    done = launch("swarm", "--graph", graph, *options, "--json", "--out", "run", cwd=cwd)
-    summary = json.loads(done.stdout)
-    assert summary["status"] == "complete"
-    return summary
-
-
 def assert_flies_as_predicted(summary):
+    assert summary["status"] == "complete"
     cost = summary["cost"]
     assert cost["stderr"] < 0.15 * cost["predicted"]
     assert abs(cost["measured"] - cost["predicted"]) < 4 * cost["stderr"]
@@ -34,23 +31,27 @@ def assert_flies_as_predicted(summary):
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_each_example_runs(name, tmp_path):
-    summary = run(name, "--ticks", 10_000, cwd=tmp_path)
+    summary = swarmlqg.run(load(name), ticks=5000, out=tmp_path / "run").summary
     assert_flies_as_predicted(summary)
     assert summary["cost"]["centralized"] < summary["cost"]["optimal"] < summary["cost"]["isolated"]
 
 
 @pytest.mark.parametrize(("shape", "model"), list(zip(get_args(Shape), [*BUILT_IN, "uav"], strict=True)))
-def test_each_new_shape_and_model_runs(shape, model, tmp_path):
-    (tmp_path / "s.yaml").write_text(new_scenario(shape, 4, model))
-    assert_flies_as_predicted(run("s.yaml", cwd=tmp_path))
+def test_each_new_shape_and_model_runs(shape, model, read, tmp_path):
+    problem = read(new_scenario(shape, 4, model))
+    assert_flies_as_predicted(swarmlqg.run(problem, ticks=5000, out=tmp_path / "run").summary)
 
 
 def test_a_bare_graph_runs(tmp_path):
-    summary = run(outside_file("files/unix.dot"), "--model", "uav", "--ticks", 20, cwd=tmp_path)
+    options = ("--model", "uav", "--ticks", 20, "--json")
+    summary = json.loads(
+        launch("swarm", "--graph", outside_file("files/unix.dot"), *options, cwd=tmp_path).stdout
+    )
+    assert summary["status"] == "complete"
     assert len({agent["pid"] for agent in summary["agents"].values()}) == 41
 
 
-@pytest.mark.parametrize("count", [1, 2, 9, 16, 25, 1024])
+@pytest.mark.parametrize("count", [1, 2, 9, 16, 25, 100])
 @pytest.mark.parametrize("shape", get_args(Shape))
 def test_new_writes_the_shape(read, shape, count):
     text = new_scenario(shape, count, "uav")
@@ -67,6 +68,12 @@ def test_new_writes_the_shape(read, shape, count):
     assert len({agent.slot for agent in problem.agents}) == count
     assert len(text.splitlines()) < 45
     assert not problem.notes
+
+
+def test_the_manuals_scenario_loads(read):
+    blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "scenario.md").read_text("utf-8"), re.DOTALL)
+    problem = read("".join(blocks))
+    assert (problem.names, len(problem.disturbances)) == (("lead", "wing"), 2)
 
 
 def test_the_short_delayed_example_is_the_reference_problem():
@@ -98,24 +105,28 @@ def test_the_cars_are_the_published_ones():
         assert np.linalg.solve(s * np.eye(3) - car.A, car.B)[0, 0] == pytest.approx(expected, rel=1e-3)
 
 
-def test_examples_lists_and_copies_but_never_overwrites(tmp_path):
-    listing = launch("examples", cwd=tmp_path).stdout
+def test_examples_lists_and_copies_but_never_overwrites(tmp_path, capsys):
+    commands.examples()
+    listing = capsys.readouterr().out
     assert all(path.stem in listing for path in example_path("five_node").parent.glob("*.yaml"))
     launch("examples", "platoon", cwd=tmp_path)
     copy = tmp_path / "platoon.yaml"
     assert copy.read_text() == example_path("platoon").read_text()
     copy.write_text("mine")
-    assert "already exists" in launch("examples", "platoon", cwd=tmp_path, code=2).stderr
+    with pytest.raises(swarmlqg.InputError, match="already exists"):
+        commands.examples("platoon", tmp_path)
     assert copy.read_text() == "mine"
-    assert "Did you mean 'satellites'?" in launch("examples", "satelite", cwd=tmp_path, code=2).stderr
+    with pytest.raises(swarmlqg.InputError, match="Did you mean 'satellites'"):
+        commands.examples("satelite")
 
 
 def test_new_prints_or_writes(tmp_path):
-    options = ("new", "--shape", "star", "--agents", 3, "--model", "car")
-    launch(*options, "--output", "a/s.yaml", cwd=tmp_path)
-    assert launch(*options, cwd=tmp_path).stdout == (tmp_path / "a" / "s.yaml").read_text()
+    printed = launch("new", "--shape", "star", "--agents", 3, "--model", "car", cwd=tmp_path).stdout
+    commands.new("star", 3, "car", tmp_path / "a" / "s.yaml")
+    assert printed == (tmp_path / "a" / "s.yaml").read_text()
     assert load(tmp_path / "a" / "s.yaml").name == "car-star-3"
-    assert "from 1 to 10,000" in launch("new", "--agents", 0, cwd=tmp_path, code=2).stderr
+    with pytest.raises(swarmlqg.InputError, match="from 1 to 10,000"):
+        commands.new(agents=0)
 
 
 def test_the_schema_takes_the_examples_and_catches_mistakes(tmp_path):

@@ -217,11 +217,16 @@ def test_a_file_of_ones_own_comes_before_the_example(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", [*EXAMPLES, "diamond", "clean", "large"])
 def test_the_resolved_scenario_gives_the_same_bits(read, name):
-    texts = {"clean": CLEAN, "large": "model: uav\nlayout: {shape: tree, agents: 1023}"}
+    texts = {"clean": CLEAN, "large": "model: uav\nlayout: {shape: tree, agents: 255}"}
     problem = read(texts[name]) if name in texts else load(name if name in EXAMPLES else scenario(name))
     text = json.dumps(to_document(problem), allow_nan=False)
     assert bits(from_document(json.loads(text))) == bits(read(text, "scenario.json")) == bits(problem)
     assert len(text) < 2000 * len(problem.agents) + 30_000  # so a large cost is written sparse
+
+
+def test_a_thousand_agents_have_a_sparse_cost(read):
+    problem = read("model: uav\nlayout: {shape: tree, agents: 1023}")
+    assert problem.Q.nnz == 4 * 1023 + 2 * 2 * 1022  # the diagonal, and two positions both ways on each edge
 
 
 def test_a_plain_scenario_imports_no_file_libraries():

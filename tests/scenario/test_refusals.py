@@ -119,6 +119,8 @@ WHOLE_FILES = [
     ("s.yaml", "agents: {a: {model: uav}, b: {model: car}}\nedges: [[a, b]]", "2 and 1 position states"),
     ("s.yaml", "dt: 1\n---\ndt: 2", "s.yaml:2: a second YAML document"),
     ("s.yaml", "dt: 1\nname: Привет".encode("cp1251"), "s.yaml:2: this text is not UTF-8"),
+    ("s.yaml", r'edges: {file: "C:\Users\me\net.dot"}', "in single quotes"),
+    ("s.yaml", r'name: "\U99999999"', "escape is out of range"),
     ("s.yaml", b"PK\x03\x04", "not plain text"),
     ("s.yaml", "a: " + "[" * 40, "nested more than 32 deep"),
     ("s.yaml", LAUGHS, "aliases expand to more than 5,000,000"),

@@ -93,9 +93,7 @@ def memory() -> None:
         return max(samples)
 
     short, long = peak(100_000), peak(1_000_000)
-    print(
-        f"five_node: {short / MIB:.0f} MiB in all at 100,000 ticks, {long / short:.2f} times that at 1,000,000"
-    )
+    print(f"five_node: {short / MIB:.0f} MiB at 100,000 ticks, {long / short:.2f} times that at 1,000,000")
 
 
 if __name__ == "__main__":

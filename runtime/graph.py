@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from ..agents.arrays import Index
 from .problem import Problem
 
-_ROUND_OFF = 1e-9  # 0.07 / 0.01 is a hair above 7, and means 7 ticks
+_ROUND_OFF = 1e-12  # 0.07 / 0.01 is a hair above 7, and means 7 ticks
 _MOST_TICKS = 2.0**40  # keeps sums of delays exact; the design refuses far shorter ones
 
 
@@ -162,5 +162,6 @@ class Graph:
         return groups, successors
 
 
-def whole_ticks(delay: float, dt: float) -> int:
-    return math.ceil(min(delay / dt * (1 - _ROUND_OFF), _MOST_TICKS))
+def whole_ticks(seconds: float, dt: float) -> int:
+    """Rounded up, but 0.07 / 0.01 is 7 ticks whatever round-off says."""
+    return math.ceil(min(seconds / dt * (1 - _ROUND_OFF), _MOST_TICKS))

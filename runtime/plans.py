@@ -9,8 +9,9 @@ from ..agents.arrays import Array, Index
 from ..agents.laws import BlockDiagonal
 from ..agents.plan import Descendant, Forecast, Inlink, Model, Plan, Protocol, Push
 from .design import Design
+from .graph import whole_ticks
 from .problem import Edge, stacked
-from .settings import numbers_per_link, to_ticks
+from .settings import numbers_per_link
 
 
 class Planner:
@@ -53,7 +54,7 @@ class Planner:
             delay=self._graph.delays[source, target],
             loss=edge.loss or self._loss,
             burst=edge.burst,
-            outages=tuple((to_ticks(start, dt), to_ticks(end, dt)) for start, end in edge.outages),
+            outages=tuple((whole_ticks(start, dt), whole_ticks(end, dt)) for start, end in edge.outages),
             weight=weight,
             pick=self._pick(source, target) if state else None,
         )
@@ -118,12 +119,12 @@ def pushes(design: Design, name: str) -> tuple[Push, ...]:
     for event in design.problem.disturbances:
         if event.agent != name:
             continue
-        start = to_ticks(event.at, dt)
+        start = whole_ticks(event.at, dt)
         if event.duration is None:
             # The jump shows in the state of tick `start`, or for a kick at time 0, of tick 1.
             found.append(Push(max(start - 1, 0), max(start, 1), event.vector))
         else:
-            stop = max(to_ticks(event.at + event.duration, dt), start + 1)
+            stop = max(whole_ticks(event.at + event.duration, dt), start + 1)
             found.append(Push(start, stop, design.models[name].G @ event.vector))
     return tuple(found)
 

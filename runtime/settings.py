@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 from ..agents.errors import InputError
 from ..agents.plan import WINDOW, OnFailure, Precision, Protocol, Rules
 from .design.traffic import link_numbers
-from .graph import Graph
+from .graph import Graph, whole_ticks
 from .problem import Problem
 
 Transport = Literal["ipc", "tcp"]
@@ -63,11 +63,6 @@ class Settings:
         object.__setattr__(self, name, int(value) if whole else float(value))
 
 
-def to_ticks(seconds: float, dt: float) -> int:
-    """The first tick that starts at or after this time. 0.07 / 0.01 is 7 ticks, whatever round-off says."""
-    return math.ceil(min(seconds / dt * (1 - 1e-12), MAX_TICKS + 1))
-
-
 def state_obstacle(graph: Graph, settings: Settings) -> str | None:
     """Why the paper's protocol cannot serve, if it cannot."""
     if not graph.acyclic:
@@ -102,7 +97,7 @@ def resolve(problem: Problem, graph: Graph, settings: Settings, outside: bool, n
         raise InputError(
             "an outside plant cannot go back to an earlier tick. Use --on-failure stop or continue"
         )
-    ticks = settings.ticks or max(to_ticks(problem.duration, problem.dt), 1)
+    ticks = settings.ticks or max(whole_ticks(problem.duration, problem.dt), 1)
     if ticks > MAX_TICKS:
         raise InputError(
             f"{problem.duration:g} s at dt = {problem.dt:g} is more than {MAX_TICKS:,} ticks. Run fewer"

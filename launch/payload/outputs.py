@@ -50,10 +50,12 @@ def write_output(study: Study, path: Path, *, sweep: bool, force: bool) -> None:
 
 
 def _picture(study: Study, kind: str, sweep: bool) -> bytes:
+    from ..results.style import styled
     from . import plots
 
     buffer = io.BytesIO()
-    (plots.sweep if sweep else plots.comparison)(study).savefig(buffer, format=kind)
+    with styled(outlines=kind != "svg"):
+        (plots.sweep if sweep else plots.comparison)(study).savefig(buffer, format=kind)
     return buffer.getvalue()
 
 

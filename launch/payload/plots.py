@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import EngFormatter, LogFormatter
+from matplotlib.ticker import EngFormatter, LogFormatter, NullFormatter
 
 from .study import Row, Study
 from .tables import bit_rate, heading
@@ -34,9 +34,7 @@ def comparison(study: Study) -> Figure:
     for axes, columns in [(bars, 5), (costs, 1)]:
         handles, labels = axes.get_legend_handles_labels()
         if once := dict(zip(labels, handles, strict=True)):
-            axes.legend(
-                once.values(), once, loc="upper center", ncols=columns, frameon=False, fontsize="small"
-            )
+            axes.legend(once.values(), once, loc="upper center", ncols=columns, fontsize="small")
     return figure
 
 
@@ -60,8 +58,8 @@ def sweep(study: Study) -> Figure:
     if points and points[0][0] > 0:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(EngFormatter())
-        if points[-1][0] < 10 * points[0][0]:
-            axes.xaxis.set_minor_formatter(EngFormatter())
+        narrow = points[-1][0] < 10 * points[0][0]
+        axes.xaxis.set_minor_formatter(EngFormatter() if narrow else NullFormatter())
     costs = [cost for _, cost, *_ in points]
     if costs and max(costs) > 5 * min(costs) > 0:
         axes.set_yscale("log")
@@ -72,13 +70,13 @@ def sweep(study: Study) -> Figure:
     axes.set(xlabel="bits a second, on all links together", ylabel="cost: formula, plus measured rounding")
     keys = [Line2D([], [], color=_COLOURS[q], marker=_MARKERS[p], label=f"{p}, {q}") for p, q in curves]
     left_out = sum(row.reason is not None for row in study.rows)
-    axes.legend(handles=keys, title=f"{left_out} that cannot serve are left out" if left_out else None)
+    axes.legend(handles=keys, title=f"left out, as they cannot serve: {left_out}" if left_out else None)
     return figure
 
 
 def _figure(title: str, height: float) -> Figure:
-    figure = Figure(figsize=(9, height), dpi=130, layout="constrained")
-    figure.suptitle(title, parse_math=False)
+    figure = Figure(figsize=(9, height))
+    figure.suptitle(title)
     return figure
 
 

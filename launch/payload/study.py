@@ -77,7 +77,7 @@ class Study:
             for dt, protocol, precision in product(tick_lengths, protocols, precisions)
         ]
         self.notes: list[str] = []
-        self._tick_lengths = tick_lengths
+        self._tick_lengths, self._paired = tick_lengths, len(precisions) > 1
 
     def run(self) -> None:
         """Fill in the rows. Raises InputError if no tick length has a design."""
@@ -130,9 +130,9 @@ class Study:
         elif baseline.exists():
             difference = _paired_difference(problem, Record(out), Record(baseline))
             row.cost.rounding, row.cost.rounding_stderr = difference.mean, difference.stderr
-        # The caveats of a narrower run would only add that it is narrower.
-        if row.precision == self.rows[0].precision:
-            self.notes = list(dict.fromkeys([*self.notes, *summary["notes"], *summary["caveats"]]))
+        # The caveats are about a run's own cost, and paired runs show only their difference.
+        caveats = [] if self._paired else summary["caveats"]
+        self.notes = list(dict.fromkeys([*self.notes, *summary["notes"], *caveats]))
 
 
 class _Progress(Display):

@@ -78,7 +78,7 @@ def print_sweep(study: Study) -> None:
         for row in study.rows
     ]
     print_table(["protocol", "numbers", "dt (s)", "bytes a tick", "rate", "cost", "rounding"], lines, left=2)
-    out.print("\ncost: from the formulas, without rounding")
+    out.print("\ncost: from the formulas, for perfect links and without rounding")
     out.print("rounding: what it adds, measured against float64 on the same noise, with its standard error")
     _print_reasons(study.rows, lambda row: f"{row.protocol} in {row.precision} at dt = {row.dt:g} s")
 

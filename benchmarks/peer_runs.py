@@ -114,9 +114,9 @@ class _Processes(ExitStack):
     def start(self, command: list[str]) -> None:
         with self._log.open("a") as log:
             streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
-            # In a session of its own, since Ctrl-C would end it before its children could be listed.
+            # In a group of its own, since Ctrl-C would end it before its children could be listed.
             process = subprocess.Popen(
-                command, cwd=self._folder, env=os.environ | ENVIRONMENT, start_new_session=True, **streams
+                command, cwd=self._folder, env=os.environ | ENVIRONMENT, process_group=0, **streams
             )
         self._started.append(process)
 

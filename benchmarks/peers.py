@@ -199,4 +199,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except swarmlqg.SwarmError as error:
+        sys.exit(f"error: {error}")

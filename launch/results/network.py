@@ -1,15 +1,16 @@
 """The figure of the graph, with the traffic on its links."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.figure import FigureBase
-from matplotlib.lines import Line2D
 from matplotlib.patches import ArrowStyle, FancyArrowPatch
+from matplotlib.typing import ColorType
 
 from ...agents.arrays import Array
 from ...runtime.problem import Problem
@@ -52,40 +53,41 @@ def draw_graph(figure: FigureBase, run: Digest) -> None:
     shown = sorted(shown, key=lambda link: link.traffic)[-MOST_LINES:]
     points, axes = _points(run), figure.subplots()
     radius = float(np.clip(36 / np.sqrt(len(points)) - 0.5, 1.2, 11))  # in points
-    busiest = max((link.traffic for link in shown), default=0) or 1
-    shades = ScalarMappable(Normalize(0, busiest), _SHADES)
+    # Many links are too close for printed figures, so colour tells their traffic, unless it is all the same.
     shaded = len(shown) > _MOST_FIGURES and shown[0].traffic < 0.99 * shown[-1].traffic
+    colours = [_SHADES(link.traffic / shown[-1].traffic) if shaded else to_rgba(BLUE) for link in shown]
     if len(shown) <= _MOST_ARROWS:
-        _draw_arrows(axes, points, shown, busiest, shaded, radius)
+        _draw_arrows(axes, points, shown, colours, radius)
     else:
-        colours = shades.to_rgba(np.array([link.traffic for link in shown])) if shaded else BLUE
         lines = [points[[link.source, link.target]] for link in shown]
         axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.4 + radius / 8, zorder=1))
     _draw_agents(axes, problem, points, shown, radius)
-
-    part = f"; {len(shown):,} of the {len(links):,} links are drawn" if len(shown) < len(links) else ""
-    implied = not all(link.listed for link in shown)
-    part = part or "; implied links are dashed" * (implied and len(shown) > _MOST_FIGURES)
-    if shaded:
-        bar = figure.colorbar(shades, ax=axes, location="bottom", shrink=0.5, aspect=35, pad=0.01)
-        bar.set_label(f"wire bytes a tick{part}", size=8)
-        bar.outline.set_visible(False)  # pyright: ignore[reportCallIssue]
-    elif len(shown) > _MOST_FIGURES or part:
-        each = f"each carries {figure_text(shown[-1].traffic, 3)} " if len(shown) > _MOST_FIGURES else ""
-        figure.supxlabel(f"{each}wire bytes a tick{part}", size=8)
-    elif shown:
-        keys = [
-            Line2D([], [], color=BLUE, label="edge, with wire bytes a tick"),
-            Line2D([], [], color=BLUE, linestyle="--", label="implied link"),
-        ]
-        figure.legend(handles=keys[: 1 + implied], loc="outside lower center", ncols=2)
-    else:
-        figure.supxlabel("no links", color=MUTED, size=8)
+    _draw_key(figure, axes, shown, len(links), shaded)
     room = 0.01 * radius
     axes.update_datalim([points.min(axis=0) - room, points.max(axis=0) + room])
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.02)
     axes.set_axis_off()
+
+
+def _draw_key(figure: FigureBase, axes: Axes, shown: list[_Link], total: int, shaded: bool) -> None:
+    caption = "wire bytes a tick"
+    if len(shown) < total:
+        caption += f"; {len(shown):,} of the {total:,} links are drawn"
+    elif not all(link.listed for link in shown):
+        caption += "; implied links are dashed"
+
+    if not shown:
+        figure.supxlabel("no links", color=MUTED, size=8)
+    elif shaded:
+        shades = ScalarMappable(Normalize(0, shown[-1].traffic), _SHADES)
+        bar = figure.colorbar(shades, ax=axes, location="bottom", shrink=0.5, aspect=35, pad=0.01)
+        bar.set_label(caption, size=8)
+        bar.outline.set_linewidth(0)  # pyright: ignore[reportCallIssue]
+    elif len(shown) <= _MOST_FIGURES:
+        figure.supxlabel(caption, size=8)
+    else:
+        figure.supxlabel(f"each carries {figure_text(shown[-1].traffic, 3)} {caption}", size=8)
 
 
 def _points(run: Digest) -> Array:
@@ -115,11 +117,12 @@ def _bend(points: Array, link: _Link, two_way: bool) -> float:
 
 
 def _draw_arrows(
-    axes: Axes, points: Array, links: list[_Link], busiest: float, shaded: bool, radius: float
+    axes: Axes, points: Array, links: list[_Link], colours: Sequence[ColorType], radius: float
 ) -> None:
     pairs, few = {(link.source, link.target) for link in links}, len(links) <= _MOST_FIGURES
     taken = list(points)
-    for link in links:
+    busiest = max((link.traffic for link in links), default=0) or 1
+    for link, colour in zip(links, colours, strict=True):
         start, end = points[link.source], points[link.target]
         bend = _bend(points, link, (link.target, link.source) in pairs)
         weight = link.traffic / busiest
@@ -132,8 +135,8 @@ def _draw_arrows(
                 mutation_scale=max(radius, 7),
                 shrinkA=radius + 1,
                 shrinkB=radius + 1,
-                color=_SHADES(weight) if shaded else BLUE,
-                linewidth=0.7 + 1.3 * weight if link.listed else 0.5 + 0.5 * weight,
+                color=colour,
+                linewidth=radius / 11 * (0.8 + 1.2 * weight) if link.listed else 0.5 + 0.5 * weight,
                 linestyle="-" if link.listed else (0, (4, 2.5)),
             )
         )

@@ -9,6 +9,7 @@ matrix product, and recording it costs nothing.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from .errors import SwarmError
 from .laws import law_for, spans
 from .plan import Plan, Rules
 from .plant import GuardedPlant, PlantFactory, PlantSpec
-from .scan import scan
+from .scan import Scan
 
 # Past this many columns the equations, which keep their structure, beat one dense matrix.
 FUSE_LIMIT = 500
@@ -70,7 +71,6 @@ class Engine:
         first = self.tape[0]
         first[self._s], first[self._x] = self.law.start, model.x0
         first[self.outbox] = self.law.message(self.law.start, self.previous_inbox)
-        self.initial = self.save()
 
     def begin_block(self, tick: int, count: int) -> None:
         """Fill in the noise and the disturbances of the next `count` ticks."""
@@ -98,12 +98,19 @@ class Engine:
             for step in range(row, row + count):
                 self.step(step)
             return
+        scan, drives, outputs = self._batch_form
         first, last = self._s.start, self._x.stop
-        outputs, loop = self._matrix[:first], self._matrix[first:]
         now, then = self.tape[row : row + count], self.tape[row + 1 : row + count + 1]
-        drive = now[:, last:] @ loop[:, last - first :].T
-        then[:, first:last] = scan(loop[:, : last - first], now[0, first:last], drive)
-        then[:, :first] = now[:, first:] @ outputs.T
+        then[:, first:last] = scan(now[0, first:last], now[:, last:] @ drives)
+        np.matmul(now[:, first:], outputs, out=then[:, :first])
+
+    @cached_property
+    def _batch_form(self) -> tuple[Scan, Array, Array]:
+        """The fused matrix in three parts: the loop in [s, x], what drives it, and what is read off it."""
+        assert self._matrix is not None
+        outputs, loop = np.vsplit(self._matrix, [self._s.start])
+        T, drives = np.hsplit(loop, [len(loop)])
+        return Scan(T), drives.T.copy(), outputs.T.copy()
 
     def save(self) -> tuple[Array, Array, str]:
         """Between blocks: all that the next block depends on."""

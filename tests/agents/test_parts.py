@@ -11,17 +11,17 @@ from support import scenario
 from swarmlqg.agents import codec, engine, messages, wire
 from swarmlqg.agents.chance import Losses, stream
 from swarmlqg.agents.plan import Inlink
-from swarmlqg.agents.scan import scan
+from swarmlqg.agents.scan import Scan
 from swarmlqg.agents.sockets import endpoint, listening_endpoint
 from swarmlqg.runtime.plans import Planner
 from swarmlqg.runtime.settings import Settings, make_rules
 
 
-@pytest.mark.parametrize("steps", [1, 2, 24, 99, 100, 101])
+@pytest.mark.parametrize("steps", [1, 11, 12, 13, 72, 101, 1000])
 def test_scan_equals_the_recursion(steps):
     rng = np.random.default_rng(steps)
     T, z, drive = 0.3 * rng.normal(size=(5, 5)), rng.normal(size=5), rng.normal(size=(steps, 5))
-    for row, added in zip(scan(T, z, drive), drive, strict=True):
+    for row, added in zip(Scan(T)(z, drive.copy()), drive, strict=True):
         z = T @ z + added
         np.testing.assert_allclose(row, z, atol=1e-12)
 

@@ -6,13 +6,11 @@ import secrets
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-import swarmlqg
+from swarms import until
 
 # Root tests as a user whom neither the image nor this machine knows.
 USER = (os.getuid(), os.getgid()) if os.getuid() else (54321, 54322)
@@ -48,25 +46,6 @@ def compose_programs():
     return found
 
 
-def wait_for(condition, what, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"no {what} in {seconds} s"
-        time.sleep(0.05)
-    return result
-
-
-def assert_same_bits(folder, local):
-    record = swarmlqg.open_run(folder)
-    assert record.summary["status"] == "complete"
-    for letter in "xuy":
-        ours, theirs = getattr(record, letter), getattr(local, letter)
-        assert list(ours) == list(theirs)
-        for name, expected in theirs.items():
-            assert np.any(expected)
-            np.testing.assert_array_equal(ours[name], expected, strict=True)
-
-
 class Project:
     """A folder with a Compose file, under a project name of its own. With no `image`, it builds one."""
 
@@ -86,7 +65,7 @@ class Project:
     def start(self):
         """Return once the run has a block on disk."""
         self.up("--detach")
-        wait_for(lambda: any(path.stat().st_size for path in self.folder.glob("runs/*/blocks.bin")), "block")
+        until(lambda: any(path.stat().st_size for path in self.folder.glob("runs/*/blocks.bin")), "a block")
 
     def containers(self):
         """What `docker inspect` says, by service."""

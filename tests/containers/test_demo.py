@@ -4,10 +4,11 @@ import json
 import shutil
 
 import pytest
-from containers.engine import USER, as_user, assert_same_bits, docker, needs_root, run
+from containers.engine import USER, as_user, docker, needs_root, run
 
 import swarmlqg
 from support import launch
+from swarms import assert_same_bits
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(600, func_only=True)]
 
@@ -25,7 +26,6 @@ def test_plain_up_works_twice_and_leaves_the_runs_to_the_user(project, program, 
         latest = demo.runs()[-1]
         assert "predicted 8.557340" in shown
         assert f" runs/{latest.name}" in shown
-        assert shown.count("FROM ") <= 1, "the image is built once, not for each service"
         assert_same_bits(latest, five_node)
 
     assert json.loads(docker("network", "inspect", demo.network))[0]["Internal"]

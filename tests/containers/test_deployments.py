@@ -5,10 +5,11 @@ import shutil
 from pathlib import Path
 
 import pytest
-from containers.engine import USER, as_user, assert_same_bits, docker, needs_root
+from containers.engine import USER, as_user, docker, needs_root
 
 import swarmlqg
 from support import ROOT, launch
+from swarms import assert_same_bits
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(600, func_only=True)]
 

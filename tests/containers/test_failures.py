@@ -1,9 +1,10 @@
 """Containers that die, or lose their network, in the middle of a run."""
 
 import pytest
-from containers.engine import assert_same_bits, docker, wait_for
+from containers.engine import docker
 
 import swarmlqg
+from swarms import assert_same_bits, until
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(600, func_only=True)]
 
@@ -30,7 +31,7 @@ def test_an_agent_that_is_cut_off_and_reconnected_changes_no_bit(project, genera
     swarm.start()
     agent, coordinator = swarm.id("agent-4"), swarm.id("coordinator")
     docker("network", "disconnect", swarm.network, agent)
-    wait_for(lambda: "agent 4 was silent" in docker("logs", coordinator), "word of the silence")
+    until(lambda: "agent 4 was silent" in docker("logs", coordinator), "word of the silence")
     docker("network", "connect", swarm.network, agent)
 
     assert list(swarm.exit_codes().values()) == [0] * 6

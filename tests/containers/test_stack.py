@@ -8,10 +8,11 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from containers.engine import assert_same_bits, docker, needs_root, wait_for
+from containers.engine import docker, needs_root
 
 import swarmlqg
 from support import ROOT
+from swarms import assert_same_bits, until
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(600, func_only=True), needs_root]
 
@@ -40,7 +41,7 @@ def node(image, monkeypatch):
         with subprocess.Popen(["unshare", "--net", "--mount", "sh", "-c", start]) as daemon:
             try:
                 on_node = partial(docker, f"--host=unix://{folder}/socket")
-                wait_for(lambda: "Server:" in on_node("version", check=False), "engine", 30)
+                until(lambda: "Server:" in on_node("version", check=False), "the engine")
                 on_node("load", f"--input={folder}/image.tar")
                 on_node("swarm", "init", "--listen-addr=127.0.0.1", "--advertise-addr=127.0.0.1")
                 # By its id, so that no registry is asked.
@@ -67,15 +68,15 @@ def test_the_stack_is_placed_by_labels_and_runs(node, generate, home, tmp_path):
     label(*(name for name in services if name != "agent-no"))
     node("stack", "deploy", "--resolve-image=never", "--compose-file=stack.yml", "odd", cwd=folder)
     placed = dict.fromkeys(services, "Running") | {"agent-no": "Pending"}
-    wait_for(lambda: states() == placed, "start of the placed services")
+    until(lambda: states() == placed, "the placed services")
     containers = {name: node("ps", "--quiet", f"--filter=name=odd_{name}\\.") for name in services}
-    wait_for(lambda: "waiting for agent no\n" in node("logs", containers["coordinator"]) + "\n", "reminder")
+    until(lambda: node("logs", containers["coordinator"]).endswith("waiting for agent no"), "a reminder")
     for name in ("coordinator", "agent-lead"):
         listing = node("exec", containers[name], "sh", "-c", "id -u; stat -c '%n %u %a' /run/secrets/*")
         assert listing.splitlines() == ["10001", f"/run/secrets/{name} 10001 400"]
 
     label("agent-no")
-    wait_for(lambda: set(states().values()) <= {"Complete", "Failed"}, "end of the run")
+    until(lambda: set(states().values()) <= {"Complete", "Failed"}, "the end of the run")
     assert states() == dict.fromkeys(services, "Complete"), node("logs", containers["coordinator"])
     node("cp", f"{containers['coordinator']}:/work/runs", home)
     [left] = (home / "runs").iterdir()

@@ -85,6 +85,17 @@ def test_the_deployment_holds_the_whole_package(deployed):
     assert [name for name in needed if not (deployed / "image" / name).is_file()] == []
 
 
+def test_the_demo_is_set_up_like_a_deployment_and_builds_once(deployed):
+    demo, written = (read_yaml(folder / "docker-compose.yml")["services"] for folder in (ROOT, deployed))
+    for services in (demo, written):
+        assert ["build" in service for service in services.values()] == [True] + [False] * (len(services) - 1)
+        assert len({service["image"] for service in services.values()}) == 1
+        assert services["coordinator"]["depends_on"] == list(services)[:-1]
+    own = {"image", "command", "volumes", "depends_on"}
+    for key in demo["coordinator"].keys() - own:
+        assert demo["coordinator"][key] == written["coordinator"][key]
+
+
 def test_an_insecure_stack_says_so_and_has_no_keys(tmp_path):
     launch("compose", "--graph=five_node", "--stack", "--insecure", "--out=.", cwd=tmp_path)
     document = read_yaml(tmp_path / "stack.yml")

@@ -9,15 +9,13 @@ from ruamel.yaml import YAML
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
 from ...agents.sockets import COORDINATOR_PORT
-from . import as_owner
+from . import as_owner, restartable
 from .folder import KEY_SUFFIX
 from .names import COORDINATOR
 
 SCENARIO = "scenario.json"
 CONTEXT = "image"
 KEYS = "keys"
-# Bounded, since an agent whose run has failed would otherwise come back for ever to look for it.
-_RESTARTS = 3
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ def compose_file(swarm: Swarm, uid: int, gid: int) -> str:
         else:
             service["user"] = f"${{SWARMLQG_USER:-{uid}:{gid}}}"
             if swarm.restart:
-                service["restart"] = f"on-failure:{_RESTARTS}"
+                service["restart"] = "on-failure"
     # One service builds for all. docker-compose 1.29 looks for images in order, so it is the first.
     first = next(iter(document["services"].values()))
     first |= {"build": {"context": CONTEXT, "args": ["BASE_IMAGE"]}, "pull_policy": "build"}
@@ -66,11 +64,7 @@ def stack_file(swarm: Swarm) -> str:
             # Each name has one container behind it, so it needs no virtual address.
             "endpoint_mode": "dnsrr",
             "placement": {"constraints": [f"node.labels.{node_label(name)} == true"]},
-            "restart_policy": (
-                {"condition": "on-failure", "delay": "1s", "max_attempts": _RESTARTS}
-                if again
-                else {"condition": "none"}
-            ),
+            "restart_policy": {"condition": "on-failure", "delay": "1s"} if again else {"condition": "none"},
         }
         if not swarm.insecure:
             user = str(as_owner.IMAGE_USER)
@@ -110,6 +104,8 @@ def _common(swarm: Swarm) -> dict[str, Any]:
         # An argument, as a stack would expand {{ }} in the environment. Quoted, as YAML 1.1 misreads `no`.
         literal = DoubleQuotedScalarString(agent.replace("$", "$$"))
         services[name] = service(name, "agent", f"--coordinator={COORDINATOR}", "--", literal)
+        if swarm.restart:
+            services[name]["entrypoint"] = ["python", "-m", restartable.__name__]
     own = f"--graph={SCENARIO}", f"--bind=0.0.0.0:{COORDINATOR_PORT}", *swarm.options
     services[COORDINATOR] = service(COORDINATOR, "coordinator", *own)
     document: dict[str, Any] = {"services": services, "networks": {"default": {"internal": True}}}

@@ -52,6 +52,17 @@ def test_docker_brings_back_a_crashed_agent_and_no_bit_changes(project, generate
     assert_same_bits(*swarm.runs(), five_node)
 
 
+def test_docker_brings_back_no_agent_once_the_run_has_ended(project, generate):
+    swarm = project(generate("--graph=five_node", "--ticks=6000000", "--on-failure=restart"))
+    swarm.start()
+    docker("stop", swarm.id("coordinator"))
+
+    codes = swarm.exit_codes(seconds=20)
+    assert codes.pop("coordinator") == 143
+    assert list(codes.values()) == [0] * 5
+    assert not any(each["RestartCount"] for each in swarm.containers().values())
+
+
 def test_agents_give_up_on_a_coordinator_that_never_comes(project, generate):
     swarm = project(generate("--graph=five_node", "--wait=2"))
     swarm.up("--detach", "agent-1")

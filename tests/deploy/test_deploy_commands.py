@@ -70,7 +70,7 @@ def test_options_reach_the_scenario_or_the_coordinator(deployed):
     assert coordinator["command"][5:] == [
         *("--ticks=500", "--loss=0.25", "--delay-blind", "--on-failure=restart", "--json")
     ]
-    assert agent["restart"] == "on-failure:3"
+    assert agent["restart"] == "on-failure"
     assert "restart" not in coordinator
 
 

@@ -10,7 +10,7 @@ demo: .venv/.installed
 test: .venv/.test
 	$(BIN)/pytest -n 4 --dist worksteal
 
-test-containers: .venv/.test
+test-containers: .venv/.containers
 	.ci/base-image
 	$(BIN)/pytest -m containers tests/containers
 
@@ -36,7 +36,7 @@ bench: .venv-bench/.installed
 	$(BIN)/python $(INSTALL) .
 	@touch $@
 
-.venv/.test .venv/.lint: .venv/.%: pyproject.toml constraints.txt | .venv/bin/python
+.venv/.test .venv/.lint .venv/.containers: .venv/.%: pyproject.toml constraints.txt | .venv/bin/python
 	$(BIN)/python $(INSTALL) '.[test,$*]'
 	@touch $@
 

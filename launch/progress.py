@@ -33,7 +33,6 @@ class Display(Watcher):
 
     def __exit__(self, *_: object) -> None:
         self._live.stop()
-        signals.defer = None
 
     def note(self, text: str) -> None:
         note(text)
@@ -42,6 +41,7 @@ class Display(Watcher):
         self._show("designing", done, total, [])
 
     def starting(self) -> None:
+        # This stays in force: a signal that comes while the summary is printed must not undo a complete run.
         signals.defer = lambda reason: setattr(self, "stop_requested", reason)
         self._bar.reset(self._task, description="starting")
         if err.is_terminal:

@@ -48,7 +48,6 @@ def payload(
     output: Annotated[
         list[Path] | None, Option(metavar="FILE", help="Also write a .csv, .png, .svg or .pdf. Repeatable.")
     ] = None,
-    force: Annotated[bool, Option("--force", help="Replace output files that exist.")] = False,
     json: options.Json = False,
 ) -> None:
     """Compare the protocols' bytes and costs, as predicted and as measured in real runs."""
@@ -61,7 +60,7 @@ def payload(
     if len(tick_lengths) > 1 and not sweep:
         raise InputError("the protocols are compared at one --dt. Add --sweep to try several")
     for path in paths:
-        outputs.check_output(path, force=force)
+        outputs.check_output(path)
     problem = _load(graph, model, tick_lengths, seed=seed, gains=gains)
     if sweep and problem.time == "discrete":
         note("a discrete scenario has one tick length, so only the precision varies")
@@ -88,7 +87,7 @@ def payload(
     else:
         (tables.print_sweep if sweep else tables.print_comparison)(study)
     for path in paths:
-        outputs.write_output(study, path, sweep=sweep, force=force)
+        outputs.write_output(study, path, sweep=sweep)
         err.print(f"Wrote {path}")
 
 

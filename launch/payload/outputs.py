@@ -6,7 +6,8 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from ...agents.errors import InputError, SwarmError
+from ...agents.errors import InputError
+from ..results.output import replacing
 from .study import Cost, Study
 from .traffic import Traffic
 
@@ -26,27 +27,22 @@ def document(study: Study) -> dict[str, Any]:
     }
 
 
-def check_output(path: Path, *, force: bool) -> None:
+def check_output(path: Path) -> None:
     """Refuse before the runs, not after them."""
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"cannot tell what to write to {path}. End its name with {', '.join(SUFFIXES)}")
     try:
         if path.is_dir() or not path.parent.is_dir():
             raise InputError(f"{path} is not a file in a folder that exists. Choose another --output")
-        if path.exists() and not force:
-            raise InputError(f"{path} already exists. Choose another --output, or replace it with --force")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}. Choose another --output") from None
 
 
-def write_output(study: Study, path: Path, *, sweep: bool, force: bool) -> None:
+def write_output(study: Study, path: Path, *, sweep: bool) -> None:
     kind = path.suffix.lower()[1:]
     content = _csv(study).encode() if kind == "csv" else _picture(study, kind, sweep)
-    try:
-        with path.open("wb" if force else "xb") as file:
-            file.write(content)
-    except OSError as error:
-        raise SwarmError(f"cannot write {path}: {error.strerror}") from None
+    with replacing(path) as file:
+        file.write(content)
 
 
 def _picture(study: Study, kind: str, sweep: bool) -> bytes:

@@ -21,7 +21,7 @@ _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
 @contextmanager
-def replacing(output: Path, record: Record) -> Generator[BinaryIO]:
+def replacing(output: Path, record: Record | None = None) -> Generator[BinaryIO]:
     """A draft that takes the place of `output` once it is complete."""
     target = Path(os.path.realpath(output))
     draft = target.parent / f".{secrets.token_hex(6)}.part"
@@ -44,9 +44,9 @@ def replacing(output: Path, record: Record) -> Generator[BinaryIO]:
             draft.unlink()
 
 
-def _check_replaceable(output: Path, target: Path, record: Record) -> None:
+def _check_replaceable(output: Path, target: Path, record: Record | None) -> None:
     """No format shares an extension with a record's files, but a symbolic link can lead to them."""
-    own = [Path(os.path.realpath(record.path / name)) for name in _RECORD_FILES]
+    own = [Path(os.path.realpath(record.path / name)) for name in _RECORD_FILES] if record else []
     for path in (target, *target.parents):
         if path in own or (path.name in _RECORD_FILES and (path.parent / HEADER).exists()):
             raise InputError(

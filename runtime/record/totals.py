@@ -113,20 +113,22 @@ class Totals:
         lost, late = self.received[:, Count.LOST].sum(), self.received[:, Count.LATE].sum()
         down = [name for name, ticks in self.down.items() if ticks]
         transients = problem.disturbances or any(agent.x0.any() for agent in problem.agents)
-        caveats = {
-            f"{lost:,} messages were lost and {late:,} late; the prediction is for perfect links.": lost
-            or late,
-            f"The record has gaps for {wording.agents(down)}.": down,
-            f"The cost covers the {self.cost.ticks:,} ticks at which every state is known.": self.cost.ticks
-            < self.ticks,
-            f"The traffic was batched, {settings.batch:,} ticks to a message.": settings.batch > 1,
-            f"Numbers were sent as {settings.precision}; the prediction is for float64.": settings.precision
-            != "float64",
-            "The prediction is for the linear model, not the outside plants.": self.outside,
-            "The prediction is for the steady state: it leaves out x0 and disturbances.": transients,
-            "The run is too short for its standard error to be trusted.": self.cost.correlated,
-        }
-        return [text for text, holds in caveats.items() if holds]
+        known, precision = self.cost.ticks, settings.precision
+        caveats = [
+            (
+                lost or late,
+                f"{lost:,} messages were lost and {late:,} late; the prediction is for perfect links.",
+            ),
+            (down, f"The record has gaps for {wording.agents(down)}."),
+            (0 < known < self.ticks, f"The cost covers the {known:,} ticks at which every state is known."),
+            (not known and self.ticks, "No tick has every state on record, so there is no measured cost."),
+            (settings.batch > 1, f"The traffic was batched, {settings.batch:,} ticks to a message."),
+            (precision != "float64", f"Numbers were sent as {precision}; the prediction is for float64."),
+            (self.outside, "The prediction is for the linear model, not the outside plants."),
+            (transients, "The prediction is for the steady state: it leaves out x0 and disturbances."),
+            (self.cost.correlated, "The run is too short for its standard error to be trusted."),
+        ]
+        return [text for holds, text in caveats if holds]
 
 
 def traffic(tally: Index) -> dict[str, int]:

@@ -125,7 +125,7 @@ def test_costs_at_other_tick_lengths_come_from_the_formulas(tmp_path):
         assert row.cost.predicted == pytest.approx(3 * Y + X * (A * Y) ** 2 / (Y + V))
         assert (row.measured.wire_bytes, row.measured.busiest_agent) == (0, None)
     # No link, no standard error, and a name that is no formula.
-    outputs.write_output(study, tmp_path / "sweep.png", sweep=True, force=False)
+    outputs.write_output(study, tmp_path / "sweep.png", sweep=True)
     assert (tmp_path / "sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -170,10 +170,7 @@ def test_bad_options_are_refused(tmp_path, keys, args, message):
     assert message in payload(tmp_path, pair(**keys), *args, code=2).stderr
 
 
-@pytest.mark.parametrize(
-    ("name", "message"), [("kept.csv", "--force"), ("a.txt", "End its name"), ("no/a.csv", "folder")]
-)
+@pytest.mark.parametrize(("name", "message"), [("a.txt", "End its name"), ("no/a.csv", "folder")])
 def test_bad_outputs_are_refused(tmp_path, name, message):
-    (tmp_path / "kept.csv").write_text("mine")
     with pytest.raises(swarmlqg.InputError, match=message):
-        outputs.check_output(tmp_path / name, force=False)
+        outputs.check_output(tmp_path / name)

@@ -1,8 +1,9 @@
 """Frozen dataclasses to msgpack and back. Decoding checks every field against its annotation."""
 
 import dataclasses
-from functools import cache
-from types import NoneType, UnionType
+from collections.abc import Callable
+from functools import cache, partial
+from types import UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import msgpack
@@ -26,7 +27,7 @@ def decode(kind: type[T], data: bytes) -> T:
     return build(kind, unpack(data))
 
 
-def unpack(data: bytes) -> Any:
+def unpack(data: bytes | memoryview) -> Any:
     try:
         return msgpack.unpackb(data)
     except Exception as error:  # msgpack's errors have no common base
@@ -35,14 +36,15 @@ def unpack(data: bytes) -> Any:
 
 def build(kind: Any, value: Any) -> Any:
     try:
-        return _build(kind, value)
+        return _builder(kind)(value)
     except (TypeError, ValueError, OverflowError) as error:
         raise Malformed(str(error)) from None
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return [value.shape, value.astype("<f8" if value.dtype.kind == "f" else "<i8", copy=False).tobytes()]
+        numbers = np.ascontiguousarray(value, "<f8" if value.dtype.kind == "f" else "<i8")
+        return [value.shape, numbers.reshape(-1).data]
     return {name: getattr(value, name) for name in _fields(type(value))}
 
 
@@ -51,26 +53,45 @@ def _fields(kind: type) -> dict[str, Any]:
     return get_type_hints(kind)
 
 
-def _build(kind: Any, value: Any) -> Any:
-    if kind is float and type(value) is int:
-        return float(value)
-    if type(value) is kind:
-        return value
+@cache
+def _builder(kind: Any) -> Callable[[Any], Any]:
+    """Reading annotations is slow, so each is turned into a function once."""
     origin, parts = get_origin(kind), get_args(kind)
-    if origin in (Union, UnionType):
-        return None if value is None and NoneType in parts else _build(parts[0], value)
-    if origin is Literal and value in parts:
-        return value
+    if origin in (Union, UnionType):  # only ever X | None
+        present = _builder(parts[0])
+        return lambda value: None if value is None else present(value)
+    if origin is Literal:
+        return lambda value: parts[parts.index(value)]
     if origin is np.ndarray:
-        shape, data = _build(tuple[tuple[int, ...], bytes], value)
-        # The copy is aligned and writable, which a view of the message is not.
-        return np.frombuffer(data, "<f8" if kind == Array else "<i8").reshape(shape).copy()
-    if origin is tuple and isinstance(value, list):
-        kinds = parts[:1] * len(value) if parts[-1] is ... else parts
-        return tuple(_build(*pair) for pair in zip(kinds, value, strict=True))
-    if origin is dict and isinstance(value, dict):
-        return {_build(parts[0], key): _build(parts[1], item) for key, item in value.items()}
-    if isinstance(kind, type) and dataclasses.is_dataclass(kind) and isinstance(value, dict):
-        fields = _fields(kind)
-        return kind(**{name: _build(fields[name], item) for name, item in value.items() if name in fields})
-    raise TypeError(f"expected {kind}, found {type(value).__name__}")
+        pair, dtype = _builder(tuple[tuple[int, ...], bytes]), "<f8" if kind == Array else "<i8"
+        return lambda value: _array(*pair(value), dtype)
+    if origin is tuple and parts[-1] is ...:
+        item = _builder(parts[0])
+        return lambda value: tuple(map(item, _exactly(list, value)))
+    if origin is tuple:
+        items = [_builder(part) for part in parts]
+        return lambda value: tuple(
+            make(each) for make, each in zip(items, _exactly(list, value), strict=True)
+        )
+    if origin is dict:
+        key, item = map(_builder, parts)
+        return lambda value: {key(k): item(v) for k, v in _exactly(dict, value).items()}
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        fields = {name: _builder(annotation) for name, annotation in _fields(kind).items()}
+        return lambda value: kind(
+            **{k: fields[k](v) for k, v in _exactly(dict, value).items() if k in fields}
+        )
+    if kind is float:
+        return lambda value: float(value) if type(value) is int else _exactly(float, value)
+    return partial(_exactly, kind)
+
+
+def _array(shape: tuple[int, ...], data: bytes, dtype: str) -> Array:
+    # The copy is aligned and writable, which a view of the message is not.
+    return np.frombuffer(data, dtype).reshape(shape).copy()
+
+
+def _exactly(kind: Any, value: Any) -> Any:
+    if type(value) is not kind:
+        raise TypeError(f"expected {kind.__name__}, found {type(value).__name__}")
+    return value

@@ -1,6 +1,6 @@
-"""Controller and plant stepping along one block of ticks, with no I/O.
+"""Controller and plant stepping along a tape, with no I/O.
 
-The tape has a row for each tick:
+The tape is reused lap after lap, and has a row for each tick:
 
     | u, y | message | s, x | inbox | noise | push |
 
@@ -21,6 +21,8 @@ from .plan import Plan, Rules
 from .plant import GuardedPlant, PlantFactory, PlantSpec
 from .scan import Scan
 
+# A short tape stays in the processor's cache.
+LAP = 256
 # Past this many columns the equations, which keep their structure, beat one dense matrix.
 FUSE_LIMIT = 500
 # Fewer ticks than this are quicker one by one than by a scan.
@@ -31,7 +33,8 @@ class Engine:
     def __init__(self, plan: Plan, rules: Rules, factory: PlantFactory | None = None) -> None:
         self.plan = plan
         self.law = law_for(plan)
-        self.clipped = 0  # ticks of this block at which the plant applied another input
+        self.clipped = 0  # ticks at which the plant applied another input
+        self.lap = rules.block if rules.realtime else min(rules.block, -(-LAP // rules.batch) * rules.batch)
         # A batch holds the messages of ticks that have been run already.
         self.sends_first = self.law.sends_first and rules.batch == 1
         self._rng = stream(rules.seed, plan.name)
@@ -48,7 +51,7 @@ class Engine:
         columns = spans([m, p, sent, *inputs])
         self._u, self._y, self.outbox, self._s, self._x, self.inbox, self._noise, self._push = columns
         self._inputs = spans(inputs)
-        self.tape = np.zeros((rules.block + 1, self._push.stop))
+        self.tape = np.zeros((self.lap + 1, self._push.stop))
         self._reads = list(self.tape[:-1, self._s.start :])
         self._writes = list(self.tape[1:, : self._x.stop])
         self.previous_inbox = np.zeros(self.inbox.stop - self.inbox.start)
@@ -72,22 +75,24 @@ class Engine:
         first[self._s], first[self._x] = self.law.start, model.x0
         first[self.outbox] = self.law.message(self.law.start, self.previous_inbox)
 
-    def begin_block(self, tick: int, count: int) -> None:
+    def begin_lap(self, tick: int, count: int) -> None:
         """Fill in the noise and the disturbances of the next `count` ticks."""
-        self.clipped = 0
         if not self._plant:
             self.tape[:count, self._noise] = self._rng.standard_normal((count, len(self.plan.model.noise)))
-        self.tape[:, self._push] = 0
+        if self.plan.pushes:
+            self.tape[:, self._push] = 0
         for push in self.plan.pushes:
             self.tape[max(push.start - tick, 0) : max(push.stop - tick, 0), self._push] += push.dx
 
-    def end_block(self, tick: int, count: int) -> Array:
-        """Return the block's rows of [x, u, y], and carry the state over to the top of the tape."""
+    def end_lap(self, tick: int, count: int) -> Array:
+        """Return the lap's rows of [x, u, y], and carry the state over to the top of the tape."""
         tape = self.tape
-        finite = np.isfinite(tape[1 : count + 1, : self._s.stop]).all(axis=1)
-        if not finite.all():
-            raise SwarmError(f"its numbers are not finite from tick {tick + int(finite.argmin())} on")
-        rows = np.hstack([tape[:count, self._x], tape[1 : count + 1, : self._y.stop]])
+        rows = np.concatenate([tape[:count, self._x], tape[1 : count + 1, : self._y.stop]], axis=1)
+        # An outside plant is checked call by call, and its x may be NaN.
+        if not self._plant and not (finite := np.isfinite(rows)).all():
+            raise SwarmError(
+                f"its numbers are not finite from tick {tick + int(finite.all(axis=1).argmin())} on"
+            )
         self.previous_inbox[:] = tape[count - 1, self.inbox]
         tape[0] = tape[count]
         return rows

@@ -88,18 +88,18 @@ class Member:
             for start in range(order.tick, rules.ticks, rules.block):
                 if not rules.realtime:
                     self._wait_until(lambda: self.tick < self._recorded + WINDOW * rules.block)
-                count = min(rules.block, rules.ticks - start)
-                self._engine.begin_block(start, count)
-                self._run_ticks(start, count)
-                self._report(order.epoch, start, count)
+                stop, lap = min(start + rules.block, rules.ticks), self._engine.lap
+                laps = [self._run_lap(tick, min(lap, stop - tick)) for tick in range(start, stop, lap)]
+                self._report(order.epoch, start, np.concatenate(laps))
         except LinkBroken as broken:
             self._uplink.send(Broken(order.epoch, broken.source, self.tick))
 
-    def _run_ticks(self, start: int, total: int) -> None:
-        """The tick loop."""
+    def _run_lap(self, start: int, total: int) -> Array:
+        """The tick loop. It returns the rows for the record."""
         engine, batch = self._engine, self._rules.batch
         send, receive, finish, step = self._publisher.send, self._pace.receive, self._pace.finish, engine.step
         sends_first, count = engine.sends_first, batch
+        engine.begin_lap(start, total)
         for row in range(0, total, batch):
             self.tick = tick = start + row
             if sends_first:
@@ -117,18 +117,18 @@ class Member:
             if monotonic() > self._next_heartbeat:
                 self._attend()
         self.tick = start + total
+        return engine.end_lap(start, total)
 
-    def _report(self, epoch: int, start: int, count: int) -> None:
-        rows = self._engine.end_block(start, count)
+    def _report(self, epoch: int, start: int, rows: Array) -> None:
+        count = len(rows)
         received = np.array([link.take_tally() for link in self._links.values()], np.int64).reshape(
             -1, len(Count)
         )
         timing, missed = self._pace.take_timing(count)
         refused, self._publisher.refused = self._publisher.refused, 0
+        clipped, self._engine.clipped = self._engine.clipped, 0
         sent, state = self._publisher.take_tally(count), codec.encode(self._save())
-        self._uplink.send(
-            Report(epoch, start, rows, state, received, sent, refused, self._engine.clipped, missed, timing)
-        )
+        self._uplink.send(Report(epoch, start, rows, state, received, sent, refused, clipped, missed, timing))
 
     def _save(self) -> Checkpoint:
         return Checkpoint(self._engine.save(), tuple(link.save() for link in self._links.values()))

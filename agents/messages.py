@@ -138,7 +138,7 @@ def encode(message: FromAgent | ToAgent) -> bytes:
     return codec.encode([type(message).__name__, message])
 
 
-def decode(frame: bytes) -> FromAgent | ToAgent:
+def decode(frame: bytes | memoryview) -> FromAgent | ToAgent:
     match codec.unpack(frame):
         case [str(name), fields] if name in _KINDS:
             return codec.build(_KINDS[name], fields)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from . import tuning
 from .engine import Engine
 from .errors import SwarmError
 from .member import Member
@@ -40,6 +41,7 @@ def run_agent(
     )
     # A diverging loop is reported once per block, by name, rather than by NumPy's warnings.
     np.seterr(over="ignore", invalid="ignore")
+    tuning.keep_freed_memory()
     while True:
         context = new_context()
         welcome = None
@@ -62,6 +64,8 @@ def _take_part(
     context: Context, uplink: Uplink, welcome: Welcome, options: AgentOptions, factory: PlantFactory | None
 ) -> None:
     parent = os.getppid()
+    if not welcome.rules.realtime and not factory:
+        tuning.favour_throughput()
 
     def coordinator_lives() -> bool:
         # The fork server ends with the coordinator, so a local lock-step run survives Ctrl-Z.

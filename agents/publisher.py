@@ -22,7 +22,7 @@ class Publisher:
         rules = welcome.rules
         self.socket: Socket = context.socket(zmq.XPUB)
         # The window keeps a descendant's queue well short of this, so only a stranger's can overflow.
-        self.socket.sndhwm = 4 * (WINDOW * rules.block + len(engine.law.start))
+        self.socket.sndhwm = 4 * WINDOW * rules.block
         self.socket.maxmsgsize = 4096
         self._names = [member.name for member in engine.plan.descendants[1:]]
         allowed = {name: public for name, public in welcome.keys.items() if name in set(self._names)}

@@ -29,20 +29,22 @@ class Scan:
         return Scan(self._leap)
 
     def __call__(self, start: Array, drive: Array) -> Array:
-        """The rows z(1), .., z(N). They take the place of `drive`, which must be contiguous."""
-        chunks = len(drive) // CHUNK
-        if chunks > 1:
-            # Where each chunk would end from rest drives the same kind of recursion, CHUNK times shorter.
-            z = drive[: chunks * CHUNK].reshape(chunks, CHUNK, -1)
-            ends = self._by_chunks(start, z.reshape(chunks, -1).dot(self._to_end))
-            rows = np.concatenate([start[None], ends[:-1]])
-            for step in range(CHUNK - 1):
-                rows = rows.dot(self._step)
-                rows += z[:, step]
-                z[:, step] = rows
-            z[:, -1] = ends
-            start = ends[-1]
-        for row in drive[chunks * CHUNK if chunks > 1 else 0 :]:
-            row += start.dot(self._step)
-            start = row
-        return drive
+        """The rows z(1), .., z(N). `drive` may be overwritten."""
+        steps, size = drive.shape
+        if steps <= CHUNK:
+            for row in drive:
+                row += start.dot(self._step)
+                start = row
+            return drive
+        chunks = -(-steps // CHUNK)
+        z = np.zeros((chunks * CHUNK, size))
+        z[:steps] = drive
+        # Where each chunk would end from rest drives the same kind of recursion, CHUNK times shorter.
+        ends = self._by_chunks(start, z.reshape(chunks, -1)[:-1].dot(self._to_end))
+        rows = np.concatenate([start[None], ends])
+        # Then all chunks step together. Sums over strided rows are slow, hence the copy.
+        together = z.reshape(chunks, CHUNK, size).transpose(1, 0, 2).copy()
+        for step in together:
+            step += rows.dot(self._step)
+            rows = step
+        return together.transpose(1, 0, 2).reshape(-1, size)[:steps]

@@ -52,10 +52,10 @@ def read_ticket(token: bytes, subscription: bytes) -> tuple[int, str] | None:
         return None
 
 
-def encode(numbers: Array, precision: Precision) -> bytes:
+def encode(numbers: Array, precision: Precision) -> memoryview:
     with np.errstate(over="raise"):
         try:
-            return numbers.astype(DTYPES[precision]).tobytes()
+            return np.ascontiguousarray(numbers, DTYPES[precision]).data
         except FloatingPointError:
             raise SwarmError(
                 f"the value {np.abs(numbers).max():.6g} is out of range for {precision} on the wire (at most "

@@ -156,9 +156,9 @@ def fly(engine: Engine, rules: Rules, links: Links) -> list[np.ndarray]:
     after = links.publishes and not engine.sends_first
     begin, send, receive, step = links.begin, links.send, links.receive, engine.step
     blocks = []
-    for start in range(0, rules.ticks, rules.block):
-        count = min(rules.block, rules.ticks - start)
-        engine.begin_block(start, count)
+    for start in range(0, rules.ticks, engine.lap):
+        count = min(engine.lap, rules.ticks - start)
+        engine.begin_lap(start, count)
         for row in range(count):
             begin(start + row)
             if before:
@@ -167,7 +167,7 @@ def fly(engine: Engine, rules: Rules, links: Links) -> list[np.ndarray]:
             step(row)
             if after:
                 send(row + 1)
-        blocks.append(engine.end_block(start, count))
+        blocks.append(engine.end_lap(start, count))
     return blocks
 
 

@@ -5,6 +5,7 @@ import signal
 import sys
 from importlib import import_module
 
+from ..agents import tuning
 from ..agents.errors import InputError, SwarmError
 from .signals import signals
 
@@ -19,6 +20,7 @@ PANELS = {
 
 def main() -> None:
     signals.install()
+    tuning.keep_freed_memory()
     try:
         _dispatch()
     except SwarmError as error:

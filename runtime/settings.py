@@ -129,7 +129,9 @@ def make_rules(problem: Problem, settings: Settings, numbers_per_tick: int, outs
     assert settings.ticks
     # Long blocks are quick, but a window of them may wait in the queues and at the coordinator.
     recorded = sum(agent.n + agent.m + agent.p for agent in problem.agents)
-    block = min(max(2**23 // (WINDOW * (numbers_per_tick + recorded)), 16), 1024)
+    block = min(
+        max(2**23 // (WINDOW * (numbers_per_tick + recorded)), 16), 1024 if settings.batch == 1 else 8192
+    )
     if settings.realtime:
         block = min(block, max(round(0.25 / problem.dt), 1))
     elif outside:

@@ -59,7 +59,9 @@ class Ledger:
             return None
         reports = self._pending.pop(tick, {})
         layout = [problem.x_slices, problem.u_slices, problem.y_slices]
-        x, u, y = (np.full((count, slices[problem.names[-1]].stop), np.nan) for slices in layout)
+        x, u, y = (np.empty((count, slices[problem.names[-1]].stop)) for slices in layout)
+        if len(reports) < len(problem.agents):
+            x[:] = u[:] = y[:] = np.nan
         received, sent = np.zeros((2, len(self._links), len(Count)), np.int64)
         events = np.zeros((len(problem.agents), 3), np.int64)
         states: dict[str, bytes] = {}

@@ -46,7 +46,7 @@ class Switchboard:
             try:
                 if len(frames) != 1:
                     raise Malformed("more than one frame")
-                message = messages.decode(frames[0].bytes)
+                message = messages.decode(frames[0].buffer)
             except Malformed:
                 self._refused += 1
                 continue

@@ -35,7 +35,7 @@ def test_the_fused_product_equals_the_equations_that_large_agents_run(protocol, 
     for limit in (10**6, 0):
         monkeypatch.setattr(engine, "FUSE_LIMIT", limit)
         each = engine.Engine(plan, rules)
-        each.begin_block(0, 50)
+        each.begin_lap(0, 50)
         inbox = each.tape[:50, each.inbox]
         inbox[:] = np.random.default_rng(0).normal(size=inbox.shape)
         for row in range(50):

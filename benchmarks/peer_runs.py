@@ -46,8 +46,9 @@ def run_ours(problem: swarmlqg.Problem, ticks: int, batch: int = 1) -> Result:
         return Result(run.summary["timing"]["run_s"], rows)
 
 
-def run_peer(runtime: str, problem: swarmlqg.Problem, ticks: int, helics_core: str) -> Result:
+def run_peer(runtime: str, problem: swarmlqg.Problem, ticks: int) -> Result:
     """Timed until the last tick is in memory."""
+    runtime, _, helics_core = runtime.partition("-")
     design = swarmlqg.design(problem)
     planner = Planner(design, "state")
     plans = [planner.plan(name) for name in problem.names]

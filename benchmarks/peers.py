@@ -25,14 +25,21 @@ import numpy as np
 from peer_runs import PeerFailed, Result, run_ours, run_peer
 
 import swarmlqg
+from swarmlqg.agents.tuning import keep_freed_memory
 
-TICKS = {"five_node": 25_000, "chain_8": 6000, "tree_31": 1200}
-PEERS = {"helics": ["helics"], "dora": ["dora-rs", "dora-rs-cli"], "pyzmq": ["pyzmq"]}  # and their packages
+TICKS = {"five_node": 40_000, "chain_8": 12_000, "tree_31": 2500}
+# With their packages. HELICS runs on its default core, zmq, and on its fastest, ipc.
+PEERS = {
+    "helics-zmq": ["helics"],
+    "helics-ipc": ["helics"],
+    "dora": ["dora-rs", "dora-rs-cli"],
+    "pyzmq": ["pyzmq"],
+}
 OURS, BATCHED = "swarmlqg", "swarmlqg --batch 1000"
-LONGER = 20  # times the ticks for the batched run, which would else be over in a few messages
+LONGER = 25  # times the ticks for the batched run, which would else be over in a few messages
 TOLERANCE = 1e-9
 OUTER_NAMESPACE = "SWARMLQG_BENCH_OUTER_NAMESPACE"
-SIOCSIFFLAGS, SIOCSIFADDR, IFF_UP = 0x8914, 0x8916, 1
+SIOCSIFFLAGS, IFF_UP = 0x8914, 1
 
 
 def workload(name: str) -> swarmlqg.Problem:
@@ -54,9 +61,6 @@ def enter_namespace() -> None:
             os.execvpe("unshare", [*unshare, sys.executable, *sys.argv], os.environ | {OUTER_NAMESPACE: here})
         with socket.socket() as handle:
             fcntl.ioctl(handle, SIOCSIFFLAGS, struct.pack("16sH22x", b"lo", IFF_UP))
-            # HELICS's tcp core cannot resolve even 127.0.0.1 while that is the only address.
-            second = struct.pack("16sH2x4s16x", b"lo:1", socket.AF_INET, socket.inet_aton("127.0.0.2"))
-            fcntl.ioctl(handle, SIOCSIFADDR, second)
     except (OSError, subprocess.CalledProcessError) as error:
         sys.exit(
             f"error: cannot make a network namespace ({str(getattr(error, 'stderr', error)).strip()}). "
@@ -104,7 +108,7 @@ def measure(name: str, peers: list[str], options: argparse.Namespace) -> dict[st
             if entry["error"]:
                 continue
             try:
-                length, result = run(runtime, problem, ticks, options.helics_core)
+                length, result = run(runtime, problem, ticks)
                 record = record or result
                 if not (worst := difference(result, record)) <= TOLERANCE:
                     raise PeerFailed(f"its trajectories differ from the record by {worst:.3g}")
@@ -126,18 +130,16 @@ def measure(name: str, peers: list[str], options: argparse.Namespace) -> dict[st
     return {"ticks": ticks, "runtimes": found, "ratios": ratios}
 
 
-def run(runtime: str, problem: swarmlqg.Problem, ticks: int, helics_core: str) -> tuple[int, Result]:
+def run(runtime: str, problem: swarmlqg.Problem, ticks: int) -> tuple[int, Result]:
     if runtime == BATCHED:
         return LONGER * ticks, run_ours(problem, LONGER * ticks, batch=1000)
-    return ticks, run_ours(problem, ticks) if runtime == OURS else run_peer(
-        runtime, problem, ticks, helics_core
-    )
+    return ticks, run_ours(problem, ticks) if runtime == OURS else run_peer(runtime, problem, ticks)
 
 
 def show(report: dict[str, Any]) -> None:
     versions = ", ".join(f"{name} {number}" for name, number in report["versions"].items())
     print(f"{report['hardware']}\n{versions}")
-    print(f"Ticks a second. Rounds: {report['rounds']}. HELICS core: {report['helics_core']}.")
+    print(f"Ticks a second. Rounds: {report['rounds']}.")
     for name, found in report["workloads"].items():
         title = f"{name}, {found['ticks']:,} ticks"
         print(f"\n{title:<26}{'median':>11}{'slowest':>11}{'fastest':>11}{'difference':>12}  ours / theirs")
@@ -167,15 +169,10 @@ def main() -> None:
     parser.add_argument("--workloads", nargs="+", choices=TICKS, default=list(TICKS))
     parser.add_argument("--peers", nargs="+", choices=PEERS, default=list(PEERS))
     parser.add_argument("--ticks", type=positive, help=f"of each run; default: {TICKS}")
-    parser.add_argument(
-        "--helics-core",
-        choices=["ipc", "tcp", "zmq"],
-        default="ipc",
-        help="default: ipc, its fastest in our trials",
-    )
     parser.add_argument("--json", action="store_true", help="print one JSON document")
     options = parser.parse_args()
     enter_namespace()
+    keep_freed_memory()  # as the `launch` command does for its coordinator
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: sys.exit(128 + number))  # so that the clean-up runs
 
@@ -185,7 +182,6 @@ def main() -> None:
     report = {
         "hardware": hardware(),
         "versions": versions,
-        "helics_core": options.helics_core,
         "rounds": options.rounds,
         "workloads": workloads,
     }

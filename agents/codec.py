@@ -41,6 +41,12 @@ def build(kind: Any, value: Any) -> Any:
         raise Malformed(str(error)) from None
 
 
+def prepare(*kinds: type) -> None:
+    """Do the slow part now, so that forked agents share it."""
+    for kind in kinds:
+        _builder(kind)
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         numbers = np.ascontiguousarray(value, "<f8" if value.dtype.kind == "f" else "<i8")

@@ -36,7 +36,9 @@ class Engine:
         self.clipped = 0  # ticks at which the plant applied another input
         self.lap = rules.block if rules.realtime else min(rules.block, -(-LAP // rules.batch) * rules.batch)
         # A batch holds the messages of ticks that have been run already.
-        self.sends_first = self.law.sends_first and rules.batch == 1
+        self._batched = rules.batch > 1
+        self.sends_first = self.law.sends_first and not self._batched
+        self.outside = factory is not None
         self._rng = stream(rules.seed, plan.name)
         model = plan.model
         (n, m), p = model.B.shape, len(model.C)
@@ -97,12 +99,21 @@ class Engine:
         tape[0] = tape[count]
         return rows
 
-    def run(self, row: int, count: int) -> None:
-        """Take `count` steps whose inboxes are all there."""
-        if self._matrix is None or count < SCAN_LIMIT:
+    def run(self, row: int, count: int, pulse: Callable[[], None]) -> None:
+        """Take `count` steps whose inboxes are all there. Between slow ones, call `pulse`."""
+        if self._matrix is None:
             for step in range(row, row + count):
                 self.step(step)
-            return
+                if step > row:
+                    pulse()
+        elif self._batched and count >= SCAN_LIMIT:
+            self._scan(row, count)
+        else:
+            dot, reads, writes = self._matrix.dot, self._reads, self._writes
+            for step in range(row, row + count):
+                dot(reads[step], writes[step])
+
+    def _scan(self, row: int, count: int) -> None:
         scan, drives, outputs = self._batch_form
         first, last = self._s.start, self._x.stop
         now, then = self.tape[row : row + count], self.tape[row + 1 : row + count + 1]

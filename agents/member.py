@@ -15,13 +15,13 @@ from .engine import Engine
 from .inbox import Inbox
 from .messages import Alive, Broken, Go, Peer, Ready, Recorded, Report, Welcome, Wire
 from .pacing import LockStep, WallClock
-from .plan import WINDOW
+from .plan import WINDOW, Plan, Rules
 from .publisher import Publisher
 from .security import Key
 from .sockets import Context, wait_readable
 from .subscriber import LinkBroken, LinkState, Subscriber
 from .uplink import CoordinatorLost, Uplink
-from .wire import Count
+from .wire import table
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +32,21 @@ class Checkpoint:
     links: tuple[LinkState, ...]
 
 
+codec.prepare(Checkpoint)
+
+
 class _NewEpoch(Exception):
     pass
+
+
+def _stride(plan: Plan, rules: Rules, outside: bool) -> int:
+    """How many ticks an agent takes before it looks at its sockets again."""
+    on_cycle = {link.source for link in plan.inlinks} & {member.name for member in plan.descendants}
+    if rules.realtime or outside or on_cycle:
+        return 1
+    # Nothing that it sends can come back to it. Each tick still has its own message, but sent in a run
+    # they share their system calls and wake-ups.
+    return rules.batch if rules.batch > 1 else 64
 
 
 class Member:
@@ -52,7 +65,7 @@ class Member:
         self._rules, self._uplink, self._engine, self._publisher = rules, uplink, engine, publisher
         self._coordinator_lives = coordinator_lives
         self._links = {
-            link.source: Subscriber(context, link, welcome, key, self._attend) for link in plan.inlinks
+            link.source: Subscriber(context, link, welcome, key, self._stalled) for link in plan.inlinks
         }
         inbox = Inbox(engine, rules, list(self._links.values()))
         self._pace = (
@@ -60,6 +73,7 @@ class Member:
             if rules.realtime
             else LockStep(inbox)
         )
+        self._stride = _stride(plan, rules, engine.outside)
         self._initial = self._save()
         self._order: Wire | None = None
         self._started = False
@@ -92,42 +106,34 @@ class Member:
                 laps = [self._run_lap(tick, min(lap, stop - tick)) for tick in range(start, stop, lap)]
                 self._report(order.epoch, start, np.concatenate(laps))
         except LinkBroken as broken:
-            self._uplink.send(Broken(order.epoch, broken.source, self.tick))
+            self._uplink.send(Broken(order.epoch, broken.source, broken.tick))
 
     def _run_lap(self, start: int, total: int) -> Array:
         """The tick loop. It returns the rows for the record."""
-        engine, batch = self._engine, self._rules.batch
-        send, receive, finish, step = self._publisher.send, self._pace.receive, self._pace.finish, engine.step
-        sends_first, count = engine.sends_first, batch
+        engine, pace, send = self._engine, self._pace, self._publisher.send
+        early = engine.sends_first and self._stride == 1
         engine.begin_lap(start, total)
-        for row in range(0, total, batch):
+        for row in range(0, total, self._stride):
             self.tick = tick = start + row
-            if sends_first:
+            count = min(self._stride, total - row)
+            if early:
                 send(tick, row, 1)
-            if batch == 1:
-                receive(tick, row, 1)
-                step(row)
-            else:
-                count = min(batch, total - row)
-                receive(tick, row, count)
-                engine.run(row, count)
-            if not sends_first:
-                send(tick, row + 1, count)
-            finish(row)
-            if monotonic() > self._next_heartbeat:
-                self._attend()
+            pace.receive(tick, row, count)
+            engine.run(row, count, self._pulse)
+            if not early:
+                send(tick, row if engine.sends_first else row + 1, count)
+            pace.finish(row)
+            self._pulse()
         self.tick = start + total
         return engine.end_lap(start, total)
 
     def _report(self, epoch: int, start: int, rows: Array) -> None:
         count = len(rows)
-        received = np.array([link.take_tally() for link in self._links.values()], np.int64).reshape(
-            -1, len(Count)
-        )
+        received = table([link.take_tally() for link in self._links.values()])
         timing, missed = self._pace.take_timing(count)
         refused, self._publisher.refused = self._publisher.refused, 0
         clipped, self._engine.clipped = self._engine.clipped, 0
-        sent, state = self._publisher.take_tally(count), codec.encode(self._save())
+        sent, state = table(self._publisher.take_tally(count)), codec.encode(self._save())
         self._uplink.send(Report(epoch, start, rows, state, received, sent, refused, clipped, missed, timing))
 
     def _save(self) -> Checkpoint:
@@ -152,10 +158,17 @@ class Member:
 
     def _rest(self, seconds: float) -> None:
         """Sleep, but read the coordinator's clock as soon as it comes: that is what keeps ours close."""
-        self._obey()
-        wait_readable(self._uplink.socket, max(min(seconds, self._next_heartbeat - monotonic()), 0))
+        if wait_readable(self._uplink.descriptor, min(seconds, self._rules.heartbeat)):
+            self._obey()
+        self._pulse()
+
+    def _pulse(self) -> None:
         if monotonic() > self._next_heartbeat:
             self._attend()
+
+    def _stalled(self, source: str, tick: int) -> None:
+        self.tick = tick
+        self._attend(source)
 
     def _attend(self, waiting_for: str | None = None) -> None:
         """Everything but ticks. It runs in the loop's own thread, so a stuck loop falls silent."""

@@ -132,6 +132,7 @@ class Stop:
 FromAgent: TypeAlias = Hello | Bound | Ready | Alive | Report | Broken | Leave
 ToAgent: TypeAlias = Welcome | Wire | Go | Clock | Recorded | Peer | Stop
 _KINDS = {kind.__name__: kind for kind in get_args(FromAgent | ToAgent)}
+codec.prepare(*_KINDS.values())
 
 
 def encode(message: FromAgent | ToAgent) -> bytes:

@@ -13,7 +13,7 @@ from .uplink import Uplink
 
 class LockStep:
     def __init__(self, inbox: Inbox) -> None:
-        self.receive: Callable[[int, int, int], None] = inbox.receive
+        self.receive: Callable[[int, int, int], object] = inbox.receive
         self.origin = 0.0
 
     def finish(self, row: int) -> None:
@@ -46,7 +46,7 @@ class WallClock(LockStep):
                 break
             self._rest(left)
         self._timing[row, 0] = -left
-        self._late[row] = self._inbox.receive_by(tick, row, self._due + self._wait)
+        self._late[row] = self._inbox.receive(tick, row, 1, self._due + self._wait)
 
     def finish(self, row: int) -> None:
         self._timing[row, 1] = monotonic() - self._due

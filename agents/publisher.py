@@ -7,7 +7,6 @@ import numpy as np
 import zmq
 
 from . import wire
-from .arrays import Index
 from .engine import Engine
 from .messages import Welcome
 from .plan import WINDOW, Precision
@@ -25,8 +24,9 @@ class Publisher:
         self.socket.sndhwm = 4 * WINDOW * rules.block
         self.socket.maxmsgsize = 4096
         self._names = [member.name for member in engine.plan.descendants[1:]]
-        allowed = {name: public for name, public in welcome.keys.items() if name in set(self._names)}
-        self.gate = Gate(self.socket, key, allowed) if key else None
+        self.gate = (
+            Gate(self.socket, key, {name: welcome.keys[name] for name in self._names}) if key else None
+        )
         self.address = bind(self.socket, address)
         self.epoch = 0
         self.refused = 0
@@ -37,33 +37,31 @@ class Publisher:
         self._outbox = engine.tape[:, engine.outbox]
         self._bytes = engine.tape.data.cast("B")
         self._row_bytes = engine.tape.strides[0]
+        self._offset = 8 * engine.outbox.start
         self._parts = engine.law.parts
+        self._batched = rules.batch > 1
         self._frames: list[dict[int, int]] = [defaultdict(int) for _ in self._parts]
-        offset = engine.outbox.start
-        self._topics = [
-            (topic, 8 * (offset + part.start), 8 * (offset + part.stop), self._frames[topic])
-            for topic, part in enumerate(self._parts)
-        ]
         self._pack = msgpack.Packer(buf_size=1024).pack
         # The compiled method, without pyzmq's Python wrapper.
         self._send = super(zmq.Socket, self.socket).send
-        self.send = (
-            self._send_tape if rules.precision == "float64" and rules.batch == 1 else self._send_encoded
-        )
 
-    def _send_tape(self, tick: int, row: int, count: int) -> None:
-        at = row * self._row_bytes
-        for topic, start, stop, frames in self._topics:
-            frame = self._pack((topic, self.epoch, tick, self._bytes[at + start : at + stop]))
-            self._send(frame)
-            frames[len(frame)] += 1
-
-    def _send_encoded(self, tick: int, row: int, count: int) -> None:
+    def send(self, tick: int, row: int, count: int) -> None:
+        """Publish `count` ticks from this row on: a message for each, or for them all if batched."""
+        pack, send, epoch = self._pack, self._send, self.epoch
         for topic, part in enumerate(self._parts):
-            payload = wire.encode(self._outbox[row : row + count, part], self._precision)
-            frame = self._pack((topic, self.epoch, tick, payload))
-            self._send(frame)
-            self._frames[topic][len(frame)] += 1
+            if self._batched or self._precision != "float64":
+                data = wire.encode(self._outbox[row : row + count, part], self._precision)
+                at = 0
+                size = step = len(data) if self._batched else len(data) // count
+            else:
+                data, step, size = self._bytes, self._row_bytes, 8 * (part.stop - part.start)
+                at = row * step + self._offset + 8 * part.start
+            frames = self._frames[topic]
+            for stamp in range(tick, tick + (1 if self._batched else count)):
+                frame = pack((topic, epoch, stamp, data[at : at + size]))
+                send(frame)
+                frames[len(frame)] += 1
+                at += step
 
     def serve(self) -> None:
         """Admit keys and take note of subscriptions."""
@@ -88,15 +86,13 @@ class Publisher:
         for frames in self._frames:
             frames.clear()
 
-    def take_tally(self, ticks: int) -> Index:
+    def take_tally(self, ticks: int) -> list[list[int]]:
         """A row for each strict descendant, for the `ticks` since the last call."""
         size = np.dtype(wire.DTYPES[self._precision]).itemsize * ticks
         rows = [
-            wire.tally(frames, size * (part.stop - part.start), self.gate is not None)
+            [*wire.tally(frames, size * (part.stop - part.start), self.gate is not None), 0, 0, 0]
             for frames, part in zip(self._frames, self._parts, strict=True)
         ]
         self.begin(self.epoch)
         # Under `state` one topic serves them all, and ZeroMQ sends each its copy.
-        return np.broadcast_to(
-            np.array(rows, np.int64).reshape(-1, len(wire.Count)), (len(self._names), len(wire.Count))
-        )
+        return rows * len(self._names) if len(rows) == 1 else rows

@@ -4,7 +4,7 @@ import ipaddress
 import re
 import select
 import socket
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import zmq
 
@@ -14,6 +14,7 @@ Socket: TypeAlias = "zmq.Socket[bytes]"
 Context: TypeAlias = "zmq.Context[zmq.Socket[bytes]]"
 
 COORDINATOR_PORT = 5550
+_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)  # arithmetic on enums is slow
 
 
 def new_context() -> Context:
@@ -24,17 +25,20 @@ def new_context() -> Context:
     return context
 
 
-def wait_readable(sock: Socket, seconds: float) -> None:
-    """Sleep until a drained socket may have news. Unlike ZeroMQ's poll, this is finer than 1 ms."""
-    fd = sock.fileno()
+def descriptor(sock: Socket) -> int:
+    return cast(int, sock.get(zmq.FD))
+
+
+def wait_readable(fd: int, seconds: float) -> bool:
+    """Sleep until a drained socket may have news, and say if so. ZeroMQ's poll counts whole milliseconds."""
     if fd < 1024:  # select() takes no higher descriptor
-        select.select([fd], [], [], seconds)
-    else:
-        select.select([], [], [], min(seconds, 2e-4))
+        return bool(select.select([fd], [], [], seconds)[0])
+    select.select([], [], [], min(seconds, 2e-4))
+    return True
 
 
 def readable(sock: Socket) -> bool:
-    return bool(int(sock.getsockopt(zmq.EVENTS)) & zmq.POLLIN)
+    return bool(cast(int, sock.get(_EVENTS)) & _POLLIN)
 
 
 def endpoint(address: str, default_port: int | None = None) -> str:

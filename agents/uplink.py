@@ -1,17 +1,17 @@
 """An agent's connection to its coordinator: signs of life, the shared clock, and the order to stop."""
 
+import sys
 from collections.abc import Iterator
 from time import monotonic
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from . import messages
 from .codec import Malformed
 from .errors import InputError, SwarmError
 from .messages import Alive, Clock, FromAgent, Hello, Stop, Welcome
 from .security import Key, as_client
-from .sockets import Context, Socket, readable
+from .sockets import Context, Socket, descriptor, readable
 
 
 class Stopped(Exception):
@@ -27,6 +27,7 @@ class Uplink:
     def __init__(self, context: Context, address: str, key: Key | None) -> None:
         self.address = address
         self.socket: Socket = context.socket(zmq.DEALER)
+        self.descriptor = descriptor(self.socket)
         self.offset = 0.0  # the coordinator's clock less ours
         self.heard = monotonic()
         self._key = key
@@ -56,7 +57,7 @@ class Uplink:
             while monitor is not None and readable(monitor):
                 hangups += 1
                 # A plain hang-up may mean a wrong coordinator key, but also a proxy with nothing behind it.
-                if recv_monitor_message(monitor)["event"] & failures:
+                if int.from_bytes(monitor.recv_multipart()[0][:2], sys.byteorder) & failures:
                     raise InputError(
                         f"the coordinator at {self.address} refused this agent. {self._key_advice()}"
                     )

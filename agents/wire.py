@@ -55,7 +55,7 @@ def read_ticket(token: bytes, subscription: bytes) -> tuple[int, str] | None:
 def encode(numbers: Array, precision: Precision) -> memoryview:
     with np.errstate(over="raise"):
         try:
-            return np.ascontiguousarray(numbers, DTYPES[precision]).data
+            return np.ascontiguousarray(numbers, DTYPES[precision]).view(np.uint8).data.cast("B")
         except FloatingPointError:
             raise SwarmError(
                 f"the value {np.abs(numbers).max():.6g} is out of range for {precision} on the wire (at most "
@@ -68,12 +68,15 @@ def framing_bytes(size: int, curve: bool) -> int:
     return 2 if size + CURVE_BYTES * curve <= 255 else 9
 
 
-def tally(frames: Mapping[int, int], payload: int, curve: bool) -> Index:
-    """A row of `Count`s from how many frames had each size, and the payload bytes in them."""
-    row = np.zeros(len(Count), np.int64)
-    row[Count.MESSAGES] = messages = sum(frames.values())
-    row[Count.PAYLOAD] = payload
-    row[Count.ENVELOPE] = sum(size * count for size, count in frames.items()) - payload
-    row[Count.FRAMING] = sum(framing_bytes(size, curve) * count for size, count in frames.items())
-    row[Count.CURVE] = messages * CURVE_BYTES * curve
-    return row
+def tally(frames: Mapping[int, int], payload: int, curve: bool) -> list[int]:
+    """The `Count`s up to CURVE, from how many frames had each size and the payload bytes in them."""
+    messages = size = framing = 0
+    for length, count in frames.items():
+        messages += count
+        size += length * count
+        framing += framing_bytes(length, curve) * count
+    return [messages, payload, size - payload, framing, messages * CURVE_BYTES * curve]
+
+
+def table(rows: list[list[int]]) -> Index:
+    return np.array(rows, np.int64).reshape(-1, len(Count))

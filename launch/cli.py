@@ -1,5 +1,6 @@
 """The `launch` command: its subcommands, and how errors and signals become exit codes."""
 
+import gc
 import os
 import signal
 import sys
@@ -35,8 +36,11 @@ def main() -> None:
 
 
 def _dispatch() -> None:
+    # Both are read when NumPy loads. Idle BLAS threads would spin on the cores that the agents need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
     if sys.argv[1:2] == ["agent"]:
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # the imports make many objects and no garbage
 
     import typer
 

@@ -1,6 +1,5 @@
 """Who holds each agent's seat, and who may take one."""
 
-import math
 import secrets
 from dataclasses import dataclass
 
@@ -75,8 +74,8 @@ class Roster:
         """In a swarm that has stalled, the agent that waits for a message which has been sent."""
         waiting = [seat for seat in self.by_identity.values() if seat.waiting_for in self.seats]
 
-        def suspicion(seat: Seat) -> tuple[int, float]:
+        def suspicion(seat: Seat) -> tuple[bool, int, int]:
             source = self.seats[seat.waiting_for or ""]
-            return seat.tick, -(source.tick if source.waiting_for else math.inf)
+            return source.waiting_for is not None, seat.tick, -source.tick
 
         return min(waiting, key=suspicion, default=None)

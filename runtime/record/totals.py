@@ -1,5 +1,6 @@
 """Adds blocks up into the summary that `launch swarm --json` prints."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -131,8 +132,8 @@ class Totals:
         return [text for holds, text in caveats if holds]
 
 
-def traffic(tally: Index) -> dict[str, int]:
-    messages, payload, envelope, framing, curve = tally[: Count.LOST].tolist()
+def traffic(tally: Sequence[int] | Index) -> dict[str, int]:
+    messages, payload, envelope, framing, curve = map(int, tally[: Count.LOST])
     return {
         "messages": messages,
         "payload_bytes": payload,

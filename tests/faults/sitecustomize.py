@@ -53,12 +53,14 @@ def install():
         name, send = welcome.plan.name, publisher.send
         moments = {fault.split(":")[2] for fault in os.environ["FAULTS"].split()}
 
-        def faulty_send(tick, *rest):
-            what = str(tick) in moments and strike(name, tick)
-            if what == "garble":
-                garble(publisher.socket, tick, 8 * engine.law.parts[0].stop)
-            if what != "skip":
-                send(tick, *rest)
+        def faulty_send(first, row, count):
+            batched = welcome.rules.batch > 1
+            for k in range(1 if batched else count):
+                what = str(first + k) in moments and strike(name, first + k)
+                if what == "garble":
+                    garble(publisher.socket, first + k, 8 * engine.law.parts[0].stop)
+                if what != "skip":
+                    send(first + k, row + k, count if batched else 1)
 
         publisher.send = faulty_send
 

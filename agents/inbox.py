@@ -18,6 +18,8 @@ class Inbox:
         self._bytes = engine.tape.data.cast("B")
         self._row_bytes, self._offset = engine.tape.strides[0], 8 * engine.inbox.start
         self._slots = list(zip(links, spans([link.link.numbers for link in links]), strict=True))
+        # The nearest ancestor has the shortest message under `state`, and sends last: one wait then serves all.
+        self._slots.sort(key=lambda slot: slot[0].link.numbers)
 
     def receive(self, tick: int, row: int, count: int, deadline: float | None = None) -> bool:
         """Wait for the next `count` ticks, in real time until the deadline. Return whether any was late."""

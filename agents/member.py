@@ -1,5 +1,6 @@
 """An agent that has its plan: the tick loop, and the orders that it follows between ticks."""
 
+import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -76,6 +77,7 @@ class Member:
         self._stride = _stride(plan, rules, engine.outside)
         self._initial = self._save()
         self._order: Wire | None = None
+        self._unsent: list[Callable[[], Report]] = []
         self._started = False
         self._recorded = 0
         self._next_heartbeat = 0.0
@@ -98,6 +100,8 @@ class Member:
         self._wait_until(lambda: self._started or not self._publisher.absent(), self._publisher.absent)
         self._uplink.send(Ready(order.epoch))
         self._wait_until(lambda: self._started)
+        # Out of step with the others' heartbeats.
+        self._next_heartbeat = monotonic() + secrets.randbelow(1000) / 1000 * rules.heartbeat
         try:
             for start in range(order.tick, rules.ticks, rules.block):
                 if not rules.realtime:
@@ -128,13 +132,26 @@ class Member:
         return engine.end_lap(start, total)
 
     def _report(self, epoch: int, start: int, rows: Array) -> None:
-        count = len(rows)
-        received = table([link.take_tally() for link in self._links.values()])
-        timing, missed = self._pace.take_timing(count)
+        received = [link.take_tally() for link in self._links.values()]
+        sent, saved = self._publisher.take_tally(len(rows)), self._save()
+        timing, missed = self._pace.take_timing(len(rows))
         refused, self._publisher.refused = self._publisher.refused, 0
         clipped, self._engine.clipped = self._engine.clipped, 0
-        sent, state = table(self._publisher.take_tally(count)), codec.encode(self._save())
-        self._uplink.send(Report(epoch, start, rows, state, received, sent, refused, clipped, missed, timing))
+
+        def report() -> Report:
+            state = codec.encode(saved)
+            return Report(
+                epoch, start, rows, state, table(received), table(sent), refused, clipped, missed, timing
+            )
+
+        self._unsent.append(report)
+        # In real time it goes with the next heartbeat: all reporting at once would make all miss a tick.
+        if not self._rules.realtime or self.tick == self._rules.ticks:
+            self._send_reports()
+
+    def _send_reports(self) -> None:
+        while self._unsent:
+            self._uplink.send(self._unsent.pop(0)())
 
     def _save(self) -> Checkpoint:
         return Checkpoint(self._engine.save(), tuple(link.save() for link in self._links.values()))
@@ -178,6 +195,7 @@ class Member:
         if now < self._next_heartbeat:
             return
         self._next_heartbeat = now + self._rules.heartbeat
+        self._send_reports()
         self._uplink.send(Alive(now, self.tick, waiting_for))
         if now - self._uplink.heard > self._rules.timeout and not self._coordinator_lives():
             raise CoordinatorLost(

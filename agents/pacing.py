@@ -52,5 +52,5 @@ class WallClock(LockStep):
         self._timing[row, 1] = monotonic() - self._due
 
     def take_timing(self, count: int) -> tuple[Array, int]:
-        timing = self._timing[:count]
+        timing = self._timing[:count].copy()
         return timing, int(np.count_nonzero(self._late[:count] | (timing[:, 1] > self._dt)))

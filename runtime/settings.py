@@ -133,7 +133,7 @@ def make_rules(problem: Problem, settings: Settings, numbers_per_tick: int, outs
         max(2**23 // (WINDOW * (numbers_per_tick + recorded)), 16), 1024 if settings.batch == 1 else 8192
     )
     if settings.realtime:
-        block = min(block, max(round(0.25 / problem.dt), 1))
+        block = min(block, max(round(1 / problem.dt), 1))
     elif outside:
         block = min(block, 128)
     heartbeat = max(0.25, len(problem.agents) / 250)

@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
+# An editable install has no bytecode, which costs each start 0.3 s where Python may not write it.
+COMPILE = $(@D)/bin/python -m compileall -q __init__.py agents runtime launch
+
 .PHONY: demo test test-containers lint bench
 
 demo: .venv/.installed
@@ -34,12 +37,15 @@ bench: .venv-bench/.installed
 
 .venv/.installed: pyproject.toml constraints.txt | .venv/bin/python
 	$(BIN)/python $(INSTALL) .
+	@$(COMPILE)
 	@touch $@
 
 .venv/.test .venv/.lint .venv/.containers: .venv/.%: pyproject.toml constraints.txt | .venv/bin/python
 	$(BIN)/python $(INSTALL) '.[test,$*]'
+	@$(COMPILE)
 	@touch $@
 
 .venv-bench/.installed: pyproject.toml constraints.txt | .venv-bench/bin/python
 	.venv-bench/bin/python $(INSTALL) '.[bench]'
+	@$(COMPILE)
 	@touch $@

@@ -21,6 +21,10 @@ class Inbox:
         # The nearest ancestor has the shortest message under `state`, and sends last: one wait then serves all.
         self._slots.sort(key=lambda slot: slot[0].link.numbers)
 
+    def awaited(self) -> int | None:
+        """The descriptor of the link that is likely to be last, while it has nothing."""
+        return self._slots[0][0].awaited() if self._slots else None
+
     def receive(self, tick: int, row: int, count: int, deadline: float | None = None) -> bool:
         """Wait for the next `count` ticks, in real time until the deadline. Return whether any was late."""
         late = False

@@ -69,11 +69,7 @@ class Member:
             link.source: Subscriber(context, link, welcome, key, self._stalled) for link in plan.inlinks
         }
         inbox = Inbox(engine, rules, list(self._links.values()))
-        self._pace = (
-            WallClock(inbox, rules, plan.wait_share, uplink, self._rest)
-            if rules.realtime
-            else LockStep(inbox)
-        )
+        self._pace = WallClock(inbox, rules, plan, uplink, self._rest) if rules.realtime else LockStep(inbox)
         self._stride = _stride(plan, rules, engine.outside)
         self._initial = self._save()
         self._order: Wire | None = None
@@ -173,9 +169,10 @@ class Member:
             self._poller.poll(max(int(1000 * (self._next_heartbeat - monotonic())) + 1, 0))
             self._attend(waiting_for())
 
-    def _rest(self, seconds: float) -> None:
+    def _rest(self, seconds: float, links: list[int]) -> None:
         """Sleep, but read the coordinator's clock as soon as it comes: that is what keeps ours close."""
-        if wait_readable(self._uplink.descriptor, min(seconds, self._rules.heartbeat)):
+        uplink = self._uplink.descriptor
+        if uplink in wait_readable([uplink, *links], min(seconds, self._rules.heartbeat)):
             self._obey()
         self._pulse()
 

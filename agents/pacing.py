@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Array
 from .inbox import Inbox
-from .plan import Rules
+from .plan import Plan, Rules
 from .uplink import Uplink
 
 
@@ -28,12 +28,13 @@ class WallClock(LockStep):
     """Tick t starts at origin + t dt on the coordinator's clock, so lateness never adds up."""
 
     def __init__(
-        self, inbox: Inbox, rules: Rules, wait_share: float, uplink: Uplink, rest: Callable[[float], None]
+        self, inbox: Inbox, rules: Rules, plan: Plan, uplink: Uplink, rest: Callable[[float, list[int]], None]
     ) -> None:
         super().__init__(inbox)
         self.receive = self._receive_on_time
         self._inbox, self._uplink, self._rest = inbox, uplink, rest
-        self._dt, self._wait = rules.dt, wait_share * rules.dt
+        self._dt, self._wait = rules.dt, plan.wait_share * rules.dt
+        self._relayed = plan.protocol == "state"
         self._timing = np.zeros((rules.block, 2))
         self._late = np.zeros(rules.block, bool)
         self._due = 0.0
@@ -42,9 +43,13 @@ class WallClock(LockStep):
         while True:
             self._due = self.origin + tick * self._dt - self._uplink.offset
             left = self._due - monotonic()
-            if left <= 0:
+            # Under `state` the messages come after the tick's start, and to wake before them is a waste.
+            if self._relayed and left > -self._wait and (link := self._inbox.awaited()) is not None:
+                self._rest(left + self._wait, [link])
+            elif left > 0:
+                self._rest(left, [])
+            else:
                 break
-            self._rest(left)
         self._timing[row, 0] = -left
         self._late[row] = self._inbox.receive(tick, row, 1, self._due + self._wait)
 

@@ -29,12 +29,12 @@ def descriptor(sock: Socket) -> int:
     return cast(int, sock.get(zmq.FD))
 
 
-def wait_readable(fd: int, seconds: float) -> bool:
-    """Sleep until a drained socket may have news, and say if so. ZeroMQ's poll counts whole milliseconds."""
-    if fd < 1024:  # select() takes no higher descriptor
-        return bool(select.select([fd], [], [], seconds)[0])
+def wait_readable(fds: list[int], seconds: float) -> list[int]:
+    """Sleep until drained sockets may have news, and return those. ZeroMQ's poll counts whole milliseconds."""
+    if max(fds) < 1024:  # select() takes no higher descriptor
+        return select.select(fds, [], [], seconds)[0]
     select.select([], [], [], min(seconds, 2e-4))
-    return True
+    return fds
 
 
 def readable(sock: Socket) -> bool:

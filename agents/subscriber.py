@@ -14,7 +14,7 @@ from .chance import Losses, restore_stream, save_stream, stream
 from .messages import Welcome
 from .plan import WINDOW, Inlink
 from .security import Key, as_client
-from .sockets import Context, Socket, descriptor, wait_readable
+from .sockets import Context, Socket, descriptor, readable, wait_readable
 
 
 class LinkBroken(Exception):
@@ -51,6 +51,7 @@ class Subscriber:
         self._context, self._welcome, self._key, self._idle = context, welcome, key, idle
         self._socket: Socket | None = None
         self._recv: Callable[[int], bytes] = _nobody
+        self._descriptor = -1
         self._flags = int(zmq.NOBLOCK) if rules.realtime else 0
         self._early: tuple[int, bytes, int] | None = (
             None  # stamp, payload and size of one read before its turn
@@ -83,8 +84,15 @@ class Subscriber:
         sock.set(zmq.SUBSCRIBE, wire.prefix(self.link.topic, epoch))
         sock.set(zmq.SUBSCRIBE, wire.ticket(self._welcome.token, epoch, self._welcome.plan.name))
         sock.connect(address)
+        self._descriptor = descriptor(sock)
         # The compiled method, without pyzmq's Python wrapper.
         self._recv = super(zmq.Socket, sock).recv
+
+    def awaited(self) -> int | None:
+        """The descriptor to sleep on, if a message may come and none is there yet."""
+        if self._socket is None or self._early or self._lag or readable(self._socket):
+            return None
+        return self._descriptor
 
     def take(self, tick: int, count: int, deadline: float | None) -> list[bytes | None]:
         """The payloads that are due in the next `count` ticks. A None stands for one missing tick."""
@@ -123,7 +131,7 @@ class Subscriber:
                     if deadline is None:
                         self._idle(self.link.source, tick)
                     elif (left := deadline - monotonic()) > 0:
-                        wait_readable(descriptor(self._socket), left)
+                        wait_readable([self._descriptor], left)
                     else:
                         return
                     continue

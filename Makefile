@@ -5,13 +5,16 @@ INSTALL := -m pip install --quiet --disable-pip-version-check --constraint const
 # An editable install has no bytecode, which costs each start 0.3 s where Python may not write it.
 COMPILE = $(@D)/bin/python -m compileall -q __init__.py agents runtime launch
 
+# Or setuptools prints a page of advice on editable installs.
+.venv%: export PYTHONWARNINGS = ignore
+
 .PHONY: demo test test-containers lint bench
 
 demo: .venv/.installed
 	$(BIN)/launch swarm --graph five_node.yaml
 
 test: .venv/.test
-	$(BIN)/pytest -n 4 --dist worksteal
+	OPENBLAS_THREAD_TIMEOUT=10 $(BIN)/pytest -n 4 --dist worksteal
 
 test-containers: .venv/.containers
 	.ci/base-image

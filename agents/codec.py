@@ -12,6 +12,7 @@ import numpy as np
 from .arrays import Array
 
 T = TypeVar("T")
+_ARRAY = tuple[tuple[int, ...], bytes]
 
 
 class Malformed(ValueError):
@@ -69,8 +70,7 @@ def _builder(kind: Any) -> Callable[[Any], Any]:
     if origin is Literal:
         return lambda value: parts[parts.index(value)]
     if origin is np.ndarray:
-        pair, dtype = _builder(tuple[tuple[int, ...], bytes]), "<f8" if kind == Array else "<i8"
-        return lambda value: _array(*pair(value), dtype)
+        return partial(_array, "<f8" if kind == Array else "<i8")
     if origin is tuple and parts[-1] is ...:
         item = _builder(parts[0])
         return lambda value: tuple(map(item, _exactly(list, value)))
@@ -92,7 +92,8 @@ def _builder(kind: Any) -> Callable[[Any], Any]:
     return partial(_exactly, kind)
 
 
-def _array(shape: tuple[int, ...], data: bytes, dtype: str) -> Array:
+def _array(dtype: str, value: Any) -> Array:
+    shape, data = _builder(_ARRAY)(value)
     # The copy is aligned and writable, which a view of the message is not.
     return np.frombuffer(data, dtype).reshape(shape).copy()
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from .arrays import Array
 from .chance import restore_stream, save_stream, stream
-from .errors import SwarmError
+from .errors import TickError
 from .laws import law_for, spans
 from .plan import Plan, Rules
 from .plant import GuardedPlant, PlantFactory, PlantSpec
@@ -92,9 +92,7 @@ class Engine:
         rows = np.concatenate([tape[:count, self._x], tape[1 : count + 1, : self._y.stop]], axis=1)
         # An outside plant is checked call by call, and its x may be NaN.
         if not self._plant and not (finite := np.isfinite(rows)).all():
-            raise SwarmError(
-                f"its numbers are not finite from tick {tick + int(finite.all(axis=1).argmin())} on"
-            )
+            raise TickError("its numbers are no longer finite", tick + int(finite.all(axis=1).argmin()))
         self.previous_inbox[:] = tape[count - 1, self.inbox]
         tape[0] = tape[count]
         return rows

@@ -7,3 +7,11 @@ class SwarmError(Exception):
 
 class InputError(SwarmError, ValueError):
     """A scenario, setting or file cannot be used. The command exits 2."""
+
+
+class TickError(SwarmError):
+    """An agent's numbers went wrong at this tick, which need not be the one that it has reached."""
+
+    def __init__(self, message: str, tick: int) -> None:
+        super().__init__(message)
+        self.tick = tick

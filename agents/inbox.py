@@ -18,7 +18,7 @@ class Inbox:
         self._bytes = engine.tape.data.cast("B")
         self._row_bytes, self._offset = engine.tape.strides[0], 8 * engine.inbox.start
         self._slots = list(zip(links, spans([link.link.numbers for link in links]), strict=True))
-        # The nearest ancestor has the shortest message under `state`, and sends last: one wait then serves all.
+        # Under `state` the nearest ancestor has the shortest message and sends last, so one wait serves all.
         self._slots.sort(key=lambda slot: slot[0].link.numbers)
 
     def awaited(self) -> int | None:

@@ -193,8 +193,8 @@ class Member:
             return
         self._next_heartbeat = now + self._rules.heartbeat
         self._send_reports()
-        self._uplink.send(Alive(now, self.tick, waiting_for))
-        if now - self._uplink.heard > self._rules.timeout and not self._coordinator_lives():
+        silence = self._uplink.heartbeat(Alive(now, self.tick, waiting_for))
+        if silence > self._rules.timeout and not self._coordinator_lives():
             raise CoordinatorLost(
                 f"the coordinator was silent for {self._rules.timeout:g} s at tick {self.tick}"
             )

@@ -1,6 +1,7 @@
 """Outside plants: a nonlinear simulator or real hardware in place of the linear model."""
 
 import signal
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
@@ -79,7 +80,7 @@ class GuardedPlant:
     """A user's plant, with every call timed and every result checked."""
 
     def __init__(self, factory: PlantFactory, spec: PlantSpec, timeout: float) -> None:
-        self._timeout = timeout
+        self._name, self._timeout = spec.name, timeout
         self._p, self._n = spec.C.shape
         signal.signal(signal.SIGALRM, _overdue)
         try:
@@ -104,8 +105,11 @@ class GuardedPlant:
         self._call("disturb", dx.copy())
 
     def close(self) -> None:
-        if hasattr(self._plant, "close"):
-            self._call("close")
+        try:
+            if hasattr(self._plant, "close"):
+                self._call("close")
+        except PlantError as error:  # the run has its verdict already
+            print(f"note: agent {self._name}: {error}", file=sys.stderr)
 
     def _call(self, method: str, *arguments: Array) -> Any:
         if not hasattr(self._plant, method):

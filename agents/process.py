@@ -10,7 +10,7 @@ import numpy as np
 
 from . import tuning
 from .engine import Engine
-from .errors import SwarmError
+from .errors import SwarmError, TickError
 from .member import Member
 from .messages import VERSION, Bound, Hello, Leave, Stop, Welcome
 from .plant import PlantFactory
@@ -88,11 +88,10 @@ def _take_part(
         except BaseException as error:
             fatal = isinstance(error, Exception)
             cause = str(error) if isinstance(error, SwarmError) else f"{type(error).__name__}: {error}"
+            tick = error.tick if isinstance(error, TickError) else member.tick if member else 0
             uplink.socket.linger = 1000
             with suppress(CoordinatorLost):
-                uplink.send(
-                    Leave(cause if fatal else "it was told to end", member.tick if member else 0, fatal)
-                )
+                uplink.send(Leave(cause if fatal else "it was told to end", tick, fatal))
             raise
 
 

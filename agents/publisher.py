@@ -50,7 +50,7 @@ class Publisher:
         pack, send, epoch = self._pack, self._send, self.epoch
         for topic, part in enumerate(self._parts):
             if self._batched or self._precision != "float64":
-                data = wire.encode(self._outbox[row : row + count, part], self._precision)
+                data = wire.encode(self._outbox[row : row + count, part], self._precision, tick)
                 at = 0
                 size = step = len(data) if self._batched else len(data) // count
             else:

@@ -30,7 +30,7 @@ def descriptor(sock: Socket) -> int:
 
 
 def wait_readable(fds: list[int], seconds: float) -> list[int]:
-    """Sleep until drained sockets may have news, and return those. ZeroMQ's poll counts whole milliseconds."""
+    """Sleep until drained sockets may have news, and return those. ZeroMQ's poll is no finer than 1 ms."""
     if max(fds) < 1024:  # select() takes no higher descriptor
         return select.select(fds, [], [], seconds)[0]
     select.select([], [], [], min(seconds, 2e-4))

@@ -131,7 +131,8 @@ class Subscriber:
                     if deadline is None:
                         self._idle(self.link.source, tick)
                     elif (left := deadline - monotonic()) > 0:
-                        wait_readable([self._descriptor], left)
+                        if not wait_readable([self._descriptor], min(left, self._rules.heartbeat)):
+                            self._idle(self.link.source, tick + self._lag)
                     else:
                         return
                     continue

@@ -29,7 +29,7 @@ class Uplink:
         self.socket: Socket = context.socket(zmq.DEALER)
         self.descriptor = descriptor(self.socket)
         self.offset = 0.0  # the coordinator's clock less ours
-        self.heard = monotonic()
+        self._asked: float | None = None  # since when a heartbeat has had no answer
         self._key = key
         if key and key.coordinator:
             as_client(self.socket, key, key.coordinator)
@@ -78,6 +78,12 @@ class Uplink:
             if not isinstance(message, Hello | Alive):
                 raise CoordinatorLost(f"the coordinator at {self.address} has stopped reading") from None
 
+    def heartbeat(self, alive: Alive) -> float:
+        """Send it, and return for how long the coordinator has owed an answer."""
+        self.send(alive)
+        self._asked = self._asked or alive.clock
+        return alive.clock - self._asked
+
     def read(self) -> Iterator[object]:
         """The orders that have come."""
         while readable(self.socket):
@@ -85,13 +91,13 @@ class Uplink:
                 message = messages.decode(self.socket.recv())
             except Malformed:
                 continue
-            self.heard = monotonic()
+            self._asked = None
             if isinstance(message, Stop):
                 raise Stopped(message)
             if isinstance(message, Clock):
                 # It answered between our asking and now. Moving only as far as that demands follows drift,
                 # ignores slow answers, and leaves the offset at exactly 0 on one host.
-                earliest, latest = message.answered - self.heard, message.answered - message.asked
+                earliest, latest = message.answered - monotonic(), message.answered - message.asked
                 self.offset = min(max(self.offset, earliest), latest)
             else:
                 yield message

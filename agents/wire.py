@@ -10,7 +10,7 @@ import numpy as np
 
 from . import codec
 from .arrays import Array, Index
-from .errors import SwarmError
+from .errors import TickError
 from .plan import Precision
 
 CURVE_BYTES = 33
@@ -52,14 +52,18 @@ def read_ticket(token: bytes, subscription: bytes) -> tuple[int, str] | None:
         return None
 
 
-def encode(numbers: Array, precision: Precision) -> memoryview:
+def encode(numbers: Array, precision: Precision, tick: int) -> memoryview:
+    """The payload for these rows, of which the first is at `tick`."""
     with np.errstate(over="raise"):
         try:
             return np.ascontiguousarray(numbers, DTYPES[precision]).view(np.uint8).data.cast("B")
         except FloatingPointError:
-            raise SwarmError(
-                f"the value {np.abs(numbers).max():.6g} is out of range for {precision} on the wire (at most "
-                f"{np.finfo(DTYPES[precision]).max:.6g}). Use a wider --precision, or other units"
+            limit, sizes = float(np.finfo(DTYPES[precision]).max), np.abs(numbers).max(axis=1)
+            row = int((sizes > limit).argmax())
+            raise TickError(
+                f"the value {sizes[row]:.6g} is out of range for {precision} on the wire "
+                f"(at most {limit:.6g}). Use a wider --precision, or other units",
+                tick + row,
             ) from None
 
 

@@ -122,7 +122,7 @@ class Lifecycle:
 
     def check(self, now: float) -> None:
         """Act on the deadlines that have passed."""
-        rules, policy = self._rules, self._policy
+        rules = self._rules
         if (pause := now - self._checked) > 2 * rules.heartbeat:
             # We were not listening (Ctrl-Z, a slow disk), so this silence is not the agents' doing.
             self._moved = min(self._moved + pause, now)
@@ -135,7 +135,7 @@ class Lifecycle:
                 self._fail(seat, seat.ended)
             elif seat.identity or seat.pass_code:
                 # Hardware may take its time to start.
-                limit = policy.wait if seat.outside and seat.identity and not seat.address else rules.timeout
+                limit = rules.timeout * (6 if seat.outside and seat.identity and not seat.address else 1)
                 if silence > limit:
                     plant = " (it may be stuck in its plant)" if seat.outside else ""
                     self._fail(seat, f"was silent for {limit:g} s{plant}")

@@ -19,26 +19,29 @@ PROTOCOLS = ["state", "innovation", "input"]
 
 
 class Team:
-    def __init__(self, design, protocol):
+    def __init__(self, design, protocol, columns=()):
+        self.nothing = np.empty((0, *columns))
         planner = Planner(design, protocol)
         self.plans = {
             name: codec.decode(Plan, codec.encode(planner.plan(name))) for name in design.graph.order
         }
         self.laws = {name: law_for(plan) for name, plan in self.plans.items()}
-        self.s = {name: law.start for name, law in self.laws.items()}
+        self.s = {name: np.multiply.outer(law.start, np.ones(columns)) for name, law in self.laws.items()}
         self.lines = {
-            (link.source, name): deque([np.zeros(link.numbers)] * link.delay)
+            (link.source, name): deque([np.zeros((link.numbers, *columns))] * link.delay)
             for name, plan in self.plans.items()
             for link in plan.inlinks
         }
 
     def tick(self, y):
         sent = {
-            name: law.message(self.s[name], np.empty(0)) for name, law in self.laws.items() if law.sends_first
+            name: law.message(self.s[name], self.nothing)
+            for name, law in self.laws.items()
+            if law.sends_first
         }
         u = {}
         for name, law in self.laws.items():
-            inbox = [np.empty(0)]
+            inbox = [self.nothing]
             for link in self.plans[name].inlinks:
                 line = self.lines[link.source, name]
                 line.append(sent[link.source][self.laws[link.source].parts[link.topic]])
@@ -67,22 +70,29 @@ def test_every_protocol_answers_the_reference_measurements(name, protocol, gains
 
 
 def impulse_cost(design, protocol, ticks):
-    """The mean cost under white noise is the summed cost of the responses to each unit of noise."""
-    problem, total = design.problem, 0.0
-    for source in problem.names:
-        for impulse in Team(design, protocol).plans[source].model.noise.T:
-            team = Team(design, protocol)
-            x = {agent.name: np.zeros(agent.n) for agent in problem.agents}
-            rows = []
-            for tick in range(ticks):
-                noise = {name: np.zeros(len(plan.model.noise)) for name, plan in team.plans.items()}
-                noise[source] = impulse * (tick == 0)
-                models = design.models
-                u = team.tick({name: models[name].C @ x[name] + noise[name][len(x[name]) :] for name in x})
-                rows.append([np.concatenate([signal[name] for name in problem.names]) for signal in (x, u)])
-                x = {n: models[n].A @ x[n] + models[n].B @ u[n] + noise[n][: len(x[n])] for n in x}
-            total += stage_costs(problem, *map(np.array, zip(*rows, strict=True))).sum()
+    """The mean cost under white noise is the summed cost of the responses to each unit of noise.
+
+    Each response is a column, and all run at once.
+    """
+    problem, models = design.problem, design.models
+    sizes = [agent.n + agent.p for agent in problem.agents]
+    team = Team(design, protocol, (sum(sizes),))
+    units = dict(zip(problem.names, np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1]), strict=True))
+    noise = {name: team.plans[name].model.noise @ units[name] for name in problem.names}
+    x = {agent.name: np.zeros((agent.n, sum(sizes))) for agent in problem.agents}
+    total = 0.0
+    for tick in range(ticks):
+        u = team.tick({n: models[n].C @ x[n] + (tick == 0) * noise[n][len(x[n]) :] for n in x})
+        total += stage_costs(problem, *(np.vstack([signal[n] for n in x]).T for signal in (x, u))).sum()
+        x = {n: models[n].A @ x[n] + models[n].B @ u[n] + (tick == 0) * noise[n][: len(x[n])] for n in x}
     return total
+
+
+@pytest.mark.parametrize("protocol", ["innovation", "input"])
+def test_impulse_responses_over_delayed_links_cost_the_reference_optimum(protocol):
+    design = swarmlqg.design(swarmlqg.load(scenario("five_node_delayed")))
+    expected = reference("five_node_delayed")["optimal"]
+    assert impulse_cost(design, protocol, 2500) == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize("protocol", ["innovation", "input"])

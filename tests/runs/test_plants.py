@@ -118,3 +118,16 @@ def test_a_failing_plant_stops_the_run_and_is_closed(swarm, tmp_path, plant, cau
     assert "agent 4 failed at tick 200" in run.errors
     assert cause in run.errors
     assert (tmp_path / "closed").exists()
+
+
+def test_hardware_may_take_longer_than_the_timeout_to_start(fly):
+    plant = linear()
+
+    def slow(spec):
+        import time
+
+        time.sleep(3)  # the case under test
+        return plant(spec)
+
+    run = fly(pendulums([(0, 1)]), ticks=5, realtime=True, timeout=2, plants={1: slow})
+    assert run.summary["ticks"] == 5

@@ -140,6 +140,7 @@ def test_published_graphs(name, nodes, edges):
     assert (len(problem.agents), len(problem.edges)) == (nodes, edges)
 
 
+@pytest.mark.filterwarnings("ignore:.*setParseAction")
 def test_dot_agrees_with_pydot():
     path = outside_file("files/unix.dot")
     assert pairs(load(path, model="uav")) == set(nx.nx_pydot.read_dot(path).edges())

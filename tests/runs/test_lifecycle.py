@@ -1,0 +1,83 @@
+"""The life cycle's deadlines, with no sockets and a made-up clock."""
+
+import pytest
+
+from swarmlqg.agents import messages as m
+from swarmlqg.runtime.coordinator.ledger import Ledger
+from swarmlqg.runtime.coordinator.lifecycle import Lifecycle, Policy, Send
+from swarmlqg.runtime.graph import Graph
+from swarmlqg.runtime.settings import Settings, make_rules
+from swarms import pendulums
+
+
+class Story:
+    """The chain 0 -> 1 -> 2, all joined and bound."""
+
+    def __init__(self, **settings):
+        problem = pendulums([(0, 1), (1, 2)])
+        graph, rules = (
+            Graph(problem),
+            make_rules(problem, Settings(ticks=9999, **settings), 10, outside=False),
+        )
+        ledger = Ledger(problem, graph, rules, 0, {})
+        self.now = 0.0
+        self.life = Lifecycle(graph, rules, Policy(False, 60, 10), ledger, lambda name: name, self.now)
+        for name in "012":
+            self.say(name, m.Hello(m.VERSION, name), m.Bound(f"tcp://host{name}:1"))
+
+    def say(self, connection, *messages):
+        for message in messages:
+            self.life.message(connection.encode(), None, message, self.now)
+
+    def go(self):
+        for name in "012":
+            self.say(name, m.Ready(0))
+        return self
+
+    def wait(self, seconds, heartbeats):
+        for _ in range(4 * seconds):
+            self.now += 0.25
+            for name, (tick, waiting_for) in heartbeats.items():
+                self.say(name, m.Alive(self.now, tick, waiting_for))
+            self.life.check(self.now)
+        return self.life.result
+
+    def told(self, connection):
+        sends = [action for action in self.life.actions if isinstance(action, Send)]
+        return [send.message for send in sends if send.identity == connection.encode()]
+
+
+def test_a_publisher_that_cannot_be_reached_is_named_with_its_address():
+    story = Story()
+    story.say("0", m.Ready(0))
+    story.say("2", m.Ready(0))
+    _, reason = story.wait(16, {"0": (0, None), "1": (0, "2"), "2": (0, None)})
+    assert "agent 2 could not subscribe to agent 1 at tcp://host1:1" in reason
+
+
+def test_a_stall_is_blamed_on_the_link_whose_sender_is_not_waiting_itself():
+    _, reason = Story().go().wait(9, {"0": (4096, None), "1": (70, "0"), "2": (64, "1")})
+    assert reason == "the link from agent 0 to agent 1 broke at tick 70"
+
+
+def test_a_slow_swarm_is_no_stall():
+    story = Story().go()
+    for tick in range(1, 10):
+        assert story.wait(4, {"0": (tick, None), "1": (tick, "0"), "2": (tick, "1")}) is None
+
+
+@pytest.mark.parametrize("holder_lives", [True, False])
+def test_a_second_claimant_gets_the_seat_only_if_its_holder_is_dead(holder_lives):
+    story = Story(on_failure="restart").go()
+    for tick in range(7):
+        story.say("new", m.Hello(m.VERSION, "1"))
+        story.wait(1, dict.fromkeys("012" if holder_lives else "02", (tick, None)))
+    answer = story.told("new")[0]
+    assert (answer.code == 2) if holder_lives else (answer == "1")
+
+
+def test_messages_out_of_turn_are_counted_and_change_nothing():
+    story = Story().go()
+    story.say("1", m.Ready(7), m.Bound("tcp://elsewhere:1"), m.Go(0, 0.0), m.Broken(0, "nobody", 1))
+    story.say("stranger", m.Leave("no", 0, True))
+    assert (story.life.refused, story.life.result, story.life.phase) == (5, None, "run")

@@ -1,10 +1,12 @@
 """Missed deadlines under --realtime, beside those of a bare sleeping loop on the same machine."""
 
 import time
+from statistics import mean, median
 
 from scale import swarm
 
-SECONDS = 10
+SECONDS = 8
+ROUNDS = 3
 
 
 def bare_misses(dt: float) -> float:
@@ -16,21 +18,24 @@ def bare_misses(dt: float) -> float:
     return missed / ticks
 
 
+def swarm_misses(graph: str | int, dt: float, protocol: str) -> float:
+    """The share of all agents' ticks that ended late or lacked a message."""
+    run = swarm(graph, "--realtime", "--dt", dt, "--duration", SECONDS, "--protocol", protocol)
+    return mean(agent["missed_ticks"] / run["ticks"] for agent in run["agents"].values())
+
+
 def main() -> None:
     for label, graph, dt in [
         ("five_node at 1 kHz", "five_node.yaml", 0.001),
         ("tree of 31 at 100 Hz", 31, 0.01),
     ]:
-        print(f"{label}; a bare loop misses {bare_misses(dt):.2%}")
-        for protocol in ("state", "innovation", "input"):
-            run = swarm(graph, "--realtime", "--dt", dt, "--duration", SECONDS, "--protocol", protocol)
-            agents = run["agents"].values()
-            missed = [agent["missed_ticks"] / run["ticks"] for agent in agents]
-            latency = max(agent["latency_s"]["p99"] for agent in agents)
-            print(
-                f"  {protocol:<10} missed {sum(missed) / len(missed):.2%}, worst agent {max(missed):.2%}, "
-                f"worst p99 latency {1000 * latency:.2f} ms"
-            )
+        missed: dict[str, list[float]] = {name: [] for name in ("bare loop", "state", "innovation", "input")}
+        for _ in range(ROUNDS):
+            for name, shares in missed.items():
+                shares.append(bare_misses(dt) if name == "bare loop" else swarm_misses(graph, dt, name))
+        print(f"{label}: missed ticks, median of {ROUNDS} (best, worst)")
+        for name, shares in missed.items():
+            print(f"  {name:<11}{median(shares):7.2%} ({min(shares):.2%}, {max(shares):.2%})")
 
 
 if __name__ == "__main__":

@@ -42,6 +42,7 @@ def _claim_new_folder(parent: Path, name: str) -> Path:
 class Writer:
     def __init__(self, folder: Path, *, new: bool) -> None:
         self.folder = folder
+        self._written_back = 0
         self._file = (folder / BLOCKS).open("xb" if new else "r+b", buffering=0)
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -83,6 +84,7 @@ class Writer:
             for part in map(memoryview, frame(block)):
                 while part:
                     part = part[self._file.write(part) :]
+            self._start_write_back()
         except OSError as error:
             raise SwarmError(f"cannot write tick {block.tick:,} to {self.folder}: {error.strerror}") from None
 
@@ -97,6 +99,12 @@ class Writer:
 
     def close(self) -> None:
         self._file.close()
+
+    def _start_write_back(self) -> None:
+        """Let the disk work during the run, and not all in the last flush."""
+        if (end := self._file.tell()) - self._written_back > 2**23 and hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(self._file.fileno(), self._written_back, 0, os.POSIX_FADV_DONTNEED)
+            self._written_back = end
 
     def _write_json(self, name: str, document: object, indent: int | None) -> None:
         draft = self.folder / f"{name}.part"

@@ -55,9 +55,13 @@ def main() -> None:
 
     for axes in (left, right):
         axes.axhline(
-            costs.isolated / costs.optimal, color="grey", linewidth=1, linestyle=":", label="no links"
+            costs.isolated / costs.optimal,
+            color="grey",
+            linewidth=1,
+            linestyle=":",
+            label="optimum with no links",
         )
-        axes.legend(frameon=False, loc="center left" if axes is right else "lower right")
+        axes.legend(frameon=False, loc="upper left")
         axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(sys.argv[1], dpi=110)
 

@@ -79,10 +79,10 @@ def run_swarm(
     for text in notes:
         watcher.note(text)
     header = _header(gains, settings, protocol, rules, [*problem.notes, *notes])
-    with _Session(gains, header, venue, plants, watcher, monotonic() - began) as session:
+    with _Flight(gains, header, venue, plants, watcher, monotonic() - began) as flight:
         writer = Writer.create(out, runs, problem, header)
-        session.callback(writer.close)
-        return session.run(writer, Totals(problem, header))
+        flight.callback(writer.close)
+        return flight.run(writer, Totals(problem, header))
 
 
 def resume_swarm(path: Path, venue: Venue, watcher: Watcher) -> dict[str, Any]:
@@ -113,12 +113,12 @@ def resume_swarm(path: Path, venue: Venue, watcher: Watcher) -> dict[str, Any]:
         if venue.bind and header.settings.curve != bool(venue.key):
             watcher.note("CURVE is not as it was, so the byte counts will mix both kinds of traffic")
         watcher.note(f"resuming at tick {record.ticks:,} of {header.rules.ticks:,}")
-        with _Session(gains, header, venue, {}, watcher, monotonic() - began) as session:
+        with _Flight(gains, header, venue, {}, watcher, monotonic() - began) as flight:
             writer.go_on_from(contents.size)
-            return session.run(writer, contents.totals)
+            return flight.run(writer, contents.totals)
 
 
-class _Session(ExitStack):
+class _Flight(ExitStack):
     """The processes and the socket of one run. Leaving it ends them all."""
 
     def __init__(

@@ -58,9 +58,10 @@ def test_it_runs_from_a_thread_inside_an_event_loop_as_in_a_notebook(fly, five_n
 
 def test_a_keyboard_interrupt_reaches_the_caller_after_the_clean_up(tmp_path):
     code = """
-import psutil, swarmlqg
+import psutil, signal, swarmlqg
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 try:
-    swarmlqg.run(swarmlqg.load("five_node"), ticks=10**8, out="run")
+    swarmlqg.run(swarmlqg.load("five_node"), ticks=3 * 10**6, out="run")
 except KeyboardInterrupt:
     print(psutil.Process().children(), swarmlqg.open_run("run").summary["status"])
 """

@@ -65,8 +65,9 @@ def test_a_killed_fork_server_fails_the_run(swarm):
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        ("4:kill:3000", r"agent 4 was killed \(signal 9, Killed\) at or soon after tick 2,\d\d\d"),
-        ("2:freeze:3000", r"agent 2 was silent for 3 s at or soon after tick 2,\d\d\d"),
+        # Its last reports may die with it, but not those that the window made it wait for.
+        ("4:kill:5500", r"agent 4 was killed \(signal 9, Killed\) at or soon after tick [2-5],\d\d\d"),
+        ("2:freeze:5500", r"agent 2 was silent for 3 s at or soon after tick [2-5],\d\d\d"),
         ("4:kill:hello", "agent 4 was killed .* before tick 0"),
         ("4:freeze:hello", "agent 4 was silent for 3 s before tick 0"),
         ("4:skip:3000", "link from agent 4 to agent 5 broke at tick 3,000"),
@@ -80,11 +81,11 @@ def test_a_failure_names_the_agent_and_the_tick(swarm, tmp_path, fault, message)
 
 
 def test_a_suspended_coordinator_is_no_failure(swarm, tmp_path, undisturbed):
-    run = swarm("--ticks", 6000, "--timeout", 4, faults="3:delay:2000")
+    run = swarm("--ticks", 6000, faults="3:delay:2000")
     run.recording()
     run.process.send_signal(signal.SIGSTOP)
     with pytest.raises(Exception, match="timed out"):
-        run.process.wait(5)  # longer than any deadline
+        run.process.wait(6)  # longer than any deadline
     run.process.send_signal(signal.SIGCONT)
     run.finish()
     assert_same_bits(tmp_path / "run", undisturbed)

@@ -108,12 +108,12 @@ def ticks_before_a_late_message(run):
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_real_time_equals_lock_step_until_a_message_is_late(fly, protocol):
     delay = 0 if protocol == "state" else 0.3
-    problem = pendulums([{"from": 0, "to": 1, "delay": delay, "loss": 0.2}, (1, 2)], dt=0.15)
-    paced = fly(problem, ticks=12, protocol=protocol, realtime=True)
-    assert paced.summary["timing"]["run_s"] >= 11 * 0.15
+    problem = pendulums([{"from": 0, "to": 1, "delay": delay, "loss": 0.2}, (1, 2)], dt=0.3)
+    paced = fly(problem, ticks=9, protocol=protocol, realtime=True)
+    assert paced.summary["timing"]["run_s"] >= 8 * 0.3
     sound = ticks_before_a_late_message(paced)
     assert sound > 2
-    assert (signals(paced)[:sound] == signals(fly(problem, ticks=12, protocol=protocol))[:sound]).all()
+    assert (signals(paced)[:sound] == signals(fly(problem, ticks=9, protocol=protocol))[:sound]).all()
     for agent in paced.summary["agents"].values():
         assert 0 < agent["jitter_s"]["max"] <= agent["latency_s"]["max"]
 

@@ -51,16 +51,18 @@ def test_restarts_are_bounded(swarm):
 
 
 def test_resume_after_the_coordinator_is_killed(swarm, start, tmp_path, undisturbed):
-    run = swarm("--ticks", 6000, "--timeout", 100, faults="2:freeze:3500")
-    run.recording(beyond=3000)
+    run = swarm("--ticks", 6000, "--timeout", 100, faults="2:freeze:5500")
+    run.recording(beyond=2000)  # or the window would not have let it get that far
     assert "still being written" in launch("resume", "run", cwd=tmp_path, code=2).stderr
     run.process.kill()
     run.finish(-9)
     with (tmp_path / "run" / "blocks.bin").open("ab") as file:
         file.write((tmp_path / "run" / "blocks.bin").read_bytes()[:5000])  # a block that was cut short
 
+    recorded = len(swarmlqg.open_run(tmp_path / "run").t)
     summary = start("resume", "run", "--json").finish().summary
-    assert (summary["status"], summary["first_tick"]) == ("complete", 3072)
+    assert (summary["status"], summary["first_tick"]) == ("complete", recorded)
+    assert 2048 <= recorded <= 5120
     assert_same_bits(tmp_path / "run", undisturbed)
     assert (summary["cost"], summary["links"]) == (undisturbed.summary["cost"], undisturbed.summary["links"])
     assert "complete already" in launch("resume", "run", cwd=tmp_path).stderr

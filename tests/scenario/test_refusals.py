@@ -128,7 +128,7 @@ WHOLE_FILES = [
     ("s.yaml", "#" * 5_000_001, "larger than 5 MB"),
     ("s.yaml", "layout: {shape: tree, agents: 10001}", "at most 10,000"),
     ("s.json", "[" * 100_000, "nested more than 32 deep"),
-    ("s.json", '{"dt": 1,\n}', "s.json:2: not valid JSON"),
+    ("s.json", '{\n"dt": 1,}', "s.json:2: not valid JSON"),
     ("s.json", '{"agents": {"a": {"A": [[1]],\n\n"A": 2}}}', "s.json:3: duplicate key 'A'"),
     (
         "s.json",

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate
 from typing import Literal, TypeAlias
 
 from scipy.sparse import csr_array
 
 from ..agents.arrays import Array
 from ..agents.errors import InputError
+from ..agents.laws import spans
 from ..agents.plan import Protocol
 
 Time: TypeAlias = Literal["continuous", "discrete"]
@@ -130,5 +130,4 @@ class Problem:
 
 def stacked(names: Iterable[str], sizes: Iterable[int]) -> dict[str, slice]:
     """Where each named block lies when blocks of these sizes stand side by side."""
-    ends = [0, *accumulate(sizes)]
-    return {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(names)}
+    return dict(zip(names, spans(list(sizes)), strict=True))

@@ -3,13 +3,11 @@
 import inspect
 import shlex
 from collections.abc import Callable
-from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from ...agents.errors import InputError
 from ..console import err, print_table
 from . import options as o
 from .swarm import RunOptions
@@ -36,20 +34,16 @@ def compose(
     **run: Any,
 ) -> None:
     """Write a folder that runs a scenario with Docker, one container per agent."""
-    from ...runtime.settings import Settings
     from ..deploy.deployment import write_deployment
     from ..deploy.names import COORDINATOR, slug
     from ..deploy.services import CONTEXT, node_label
 
-    if run["ticks"] is not None and run["duration"] is not None:
-        raise InputError("give --ticks or --duration, not both")
-    settings = Settings(**{f.name: run[f.name] for f in fields(Settings) if f.name in run})
-    overrides = {name: run[name] for name in ("duration", "dt", "seed", "gains", "protocol")}
-    problem = o.load_problem(run["graph"], run["model"], **overrides)
+    given = RunOptions(**run)
+    settings, problem = given.settings(), given.problem()
     name = slug(problem.name) or "swarm"
     out = out or Path(f"{name}-deployment")
     swarm = write_deployment(
-        problem, settings, out, as_json=run["as_json"], wait=wait, insecure=insecure, stack=stack
+        problem, settings, out, as_json=given.as_json, wait=wait, insecure=insecure, stack=stack
     )
 
     print_table(("agent", "service"), swarm.services.items(), left=2)

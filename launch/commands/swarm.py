@@ -14,6 +14,8 @@ from ...agents.errors import InputError
 from . import options as o
 
 if TYPE_CHECKING:
+    from ...runtime.problem import Problem
+    from ...runtime.settings import Settings
     from ...runtime.swarm import Venue
 
 
@@ -23,7 +25,7 @@ def _option(panel: str, help: str, metavar: str | None = None, *names: str) -> A
 
 @dataclass(frozen=True)
 class RunOptions:
-    """What `swarm` and `coordinator` both take."""
+    """What `swarm`, `coordinator` and `compose` all take."""
 
     graph: o.Graph
     model: o.Model = None
@@ -65,6 +67,18 @@ class RunOptions:
         float | None,
         _option("Time and failure", "Silence that counts as a failure; 5 s for most swarms.", "S"),
     ] = None
+
+    def settings(self, **more: Any) -> "Settings":
+        from ...runtime.settings import Settings
+
+        if self.ticks is not None and self.duration is not None:
+            raise InputError("give --ticks or --duration, not both")
+        given = {f.name: getattr(self, f.name) for f in fields(Settings) if hasattr(self, f.name)}
+        return Settings(**given, **more)
+
+    def problem(self) -> "Problem":
+        overrides = {name: getattr(self, name) for name in ("duration", "dt", "seed", "gains", "protocol")}
+        return o.load_problem(self.graph, self.model, **overrides)
 
 
 def _with_run_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -158,25 +172,11 @@ def _network_venue(bind: str, key: Path | None, insecure: bool, wait: float) -> 
 
 
 def _run(run: RunOptions, venue: "Venue", **more: Any) -> None:
-    from ...runtime.settings import Settings
     from ...runtime.swarm import run_swarm
     from ..progress import Display
     from ..summary import conclude
 
-    if run.ticks is not None and run.duration is not None:
-        raise InputError("give --ticks or --duration, not both")
-    settings = Settings(
-        **{f.name: getattr(run, f.name) for f in fields(Settings) if hasattr(run, f.name)}, **more
-    )
-    problem = o.load_problem(
-        run.graph,
-        run.model,
-        duration=run.duration,
-        dt=run.dt,
-        seed=run.seed,
-        gains=run.gains,
-        protocol=run.protocol,
-    )
+    settings, problem = run.settings(**more), run.problem()
     with Display() as display:
         summary = run_swarm(problem, settings, venue, display, run.out, run.runs)
     conclude(summary, run.as_json)

@@ -7,7 +7,7 @@ import signal
 import pytest
 
 import swarmlqg
-from swarms import assert_same_bits, signals, until
+from swarms import alive, assert_same_bits, signals, until
 
 FOREVER = ["--ticks", 10**8]
 
@@ -55,7 +55,7 @@ def test_a_killed_fork_server_fails_the_run(swarm):
     agents["1"].parent().kill()
     run.process.wait(60)
     until(
-        lambda: not any(agent.is_running() and agent.status() != "zombie" for agent in agents.values()),
+        lambda: not any(map(alive, agents.values())),
         "the end",
         10,
     )

@@ -13,6 +13,19 @@ from support import LAUNCH, launch, reference, scenario
 from swarms import assert_same_bits, assert_same_flight, pendulums, signals
 
 
+def playback(y, columns):
+    """A plant that measures its own columns of y, row by row."""
+
+    class Playback:
+        def __init__(self, spec):
+            self.measure = iter(y[:, columns[spec.name]]).__next__
+
+        def apply(self, u):
+            pass
+
+    return Playback
+
+
 def test_the_first_command_runs_five_processes_and_sums_up(tmp_path):
     done = launch("swarm", "--graph", "five_node.yaml", cwd=tmp_path)
     assert "bundled example" in done.stderr
@@ -72,14 +85,7 @@ def test_real_processes_answer_the_reference_measurements(fly, gains):
     problem, expected = swarmlqg.load(scenario("diamond")), reference("diamond")[gains]
     columns, y = problem.y_slices, np.array(expected["y"])
 
-    class Playback:
-        def __init__(self, spec):
-            self.measure = iter(y[:, columns[spec.name]]).__next__
-
-        def apply(self, u):
-            pass
-
-    run = fly(problem, ticks=len(y), gains=gains, plants={"*": Playback})
+    run = fly(problem, ticks=len(y), gains=gains, plants={"*": playback(y, columns)})
     np.testing.assert_allclose(np.hstack(list(run.u.values())), expected["u"], rtol=0, atol=1e-8)
 
 
@@ -123,14 +129,7 @@ def test_a_cycle_runs_as_the_papers_merged_node(fly, protocol):
     merged = swarmlqg.build(agents, [("cycle", "tail")], {"Q": ring.Q, "R": ring.R, "N": ring.N}, dt=ring.dt)
     columns, y = merged.y_slices, np.hstack(list(run.y.values()))[:100]
 
-    class Playback:
-        def __init__(self, spec):
-            self.measure = iter(y[:, columns[spec.name]]).__next__
-
-        def apply(self, u):
-            pass
-
-    paper = fly(merged, ticks=100, protocol="state", plants={"*": Playback})
+    paper = fly(merged, ticks=100, protocol="state", plants={"*": playback(y, columns)})
     np.testing.assert_allclose(
         np.hstack(list(paper.u.values())), np.hstack(list(run.u.values()))[:100], atol=1e-9
     )

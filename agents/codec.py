@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from functools import cache, partial
 from types import UnionType
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import msgpack
 import numpy as np
@@ -57,7 +57,7 @@ def _plain(value: Any) -> Any:
 
 @cache
 def _fields(kind: type) -> dict[str, Any]:
-    return get_type_hints(kind)
+    return get_type_hints(kind, include_extras=True)
 
 
 @cache
@@ -69,8 +69,8 @@ def _builder(kind: Any) -> Callable[[Any], Any]:
         return lambda value: None if value is None else present(value)
     if origin is Literal:
         return lambda value: parts[parts.index(value)]
-    if origin is np.ndarray:
-        return partial(_array, "<f8" if kind == Array else "<i8")
+    if origin is Annotated:  # only ever an array
+        return partial(_array, parts[1])
     if origin is tuple and parts[-1] is ...:
         item = _builder(parts[0])
         return lambda value: tuple(map(item, _exactly(list, value)))
@@ -84,12 +84,23 @@ def _builder(kind: Any) -> Callable[[Any], Any]:
         return lambda value: {key(k): item(v) for k, v in _exactly(dict, value).items()}
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         fields = {name: _builder(annotation) for name, annotation in _fields(kind).items()}
-        return lambda value: kind(
-            **{k: fields[k](v) for k, v in _exactly(dict, value).items() if k in fields}
-        )
+        return partial(_record, kind, fields)
     if kind is float:
         return lambda value: float(value) if type(value) is int else _exactly(float, value)
-    return partial(_exactly, kind)
+    if kind in (int, bool, str, bytes):
+        return partial(_exactly, kind)
+    raise NotImplementedError(f"no decoder for the annotation {kind}")
+
+
+def _record(kind: type, fields: dict[str, Callable[[Any], Any]], value: Any) -> Any:
+    built: dict[str, Any] = {}
+    for name, item in _exactly(dict, value).items():
+        try:
+            if name in fields:
+                built[name] = fields[name](item)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ValueError(f"{name}: {error}") from None
+    return kind(**built)
 
 
 def _array(dtype: str, value: Any) -> Array:

@@ -13,6 +13,7 @@ import zmq
 from . import codec
 from .arrays import Array
 from .engine import Engine
+from .errors import SwarmError
 from .inbox import Inbox
 from .messages import Alive, Broken, Go, Peer, Ready, Recorded, Report, Welcome, Wire
 from .pacing import LockStep, WallClock
@@ -153,7 +154,10 @@ class Member:
         return Checkpoint(self._engine.save(), tuple(link.save() for link in self._links.values()))
 
     def _restore(self, order: Wire) -> None:
-        saved = codec.decode(Checkpoint, order.state) if order.state else self._initial
+        try:
+            saved = codec.decode(Checkpoint, order.state) if order.state else self._initial
+        except codec.Malformed as error:
+            raise SwarmError(f"it cannot decode its saved state ({error})") from None
         self.tick = self._recorded = order.tick
         self._started = False
         self._engine.restore(saved.engine)

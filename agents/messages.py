@@ -142,6 +142,9 @@ def encode(message: FromAgent | ToAgent) -> bytes:
 def decode(frame: bytes | memoryview) -> FromAgent | ToAgent:
     match codec.unpack(frame):
         case [str(name), fields] if name in _KINDS:
-            return codec.build(_KINDS[name], fields)
+            try:
+                return codec.build(_KINDS[name], fields)
+            except codec.Malformed as error:
+                raise codec.Malformed(f"{name}: {error}") from None
         case _:
             raise codec.Malformed("not a known message")

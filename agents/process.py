@@ -3,7 +3,7 @@
 import os
 import socket
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from .plant import PlantFactory
 from .publisher import Publisher
 from .security import Key
 from .sockets import Context, address_towards, listening_endpoint, new_context, split_address
-from .uplink import CoordinatorLost, Stopped, Uplink
+from .uplink import CoordinatorLost, Stopped, UnreadableOrder, Uplink
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,11 @@ def run_agent(
         welcome = None
         try:
             uplink = Uplink(context, options.coordinator, options.key)
-            welcome = uplink.join(hello, options.wait, diagnose=not options.pass_code)
+            try:
+                welcome = uplink.join(hello, options.wait, diagnose=not options.pass_code)
+            except UnreadableOrder as error:
+                uplink.leave(Leave(str(error), 0, fatal=True))
+                raise
             note(f"joined the coordinator at {options.coordinator}")
             _take_part(context, uplink, welcome, options, factory)
         except Stopped as stopped:
@@ -89,9 +93,7 @@ def _take_part(
             fatal = isinstance(error, Exception)
             cause = str(error) if isinstance(error, SwarmError) else f"{type(error).__name__}: {error}"
             tick = error.tick if isinstance(error, TickError) else member.tick if member else 0
-            uplink.socket.linger = 1000
-            with suppress(CoordinatorLost):
-                uplink.send(Leave(cause if fatal else "it was told to end", tick, fatal))
+            uplink.leave(Leave(cause if fatal else "it was told to end", tick, fatal))
             raise
 
 

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from time import monotonic
 
 import zmq
@@ -9,7 +10,7 @@ import zmq
 from . import messages
 from .codec import Malformed
 from .errors import InputError, SwarmError
-from .messages import Alive, Clock, FromAgent, Hello, Stop, Welcome
+from .messages import Alive, Clock, FromAgent, Hello, Leave, Stop, Welcome
 from .security import Key, as_client
 from .sockets import Context, Socket, descriptor, readable
 
@@ -21,6 +22,14 @@ class Stopped(Exception):
 
 class CoordinatorLost(SwarmError):
     pass
+
+
+class UnreadableOrder(SwarmError):
+    def __init__(self, error: Exception) -> None:
+        super().__init__(
+            f"it cannot decode an order of the coordinator ({error}). "
+            "Install the same release of swarmlqg on both"
+        )
 
 
 class Uplink:
@@ -78,6 +87,11 @@ class Uplink:
             if not isinstance(message, Hello | Alive):
                 raise CoordinatorLost(f"the coordinator at {self.address} has stopped reading") from None
 
+    def leave(self, last_words: Leave) -> None:
+        self.socket.linger = 1000
+        with suppress(CoordinatorLost):
+            self.send(last_words)
+
     def heartbeat(self, alive: Alive) -> float:
         """Send it, and return for how long the coordinator has owed an answer."""
         self.send(alive)
@@ -89,8 +103,8 @@ class Uplink:
         while readable(self.socket):
             try:
                 message = messages.decode(self.socket.recv())
-            except Malformed:
-                continue
+            except Malformed as error:
+                raise UnreadableOrder(error) from None
             self._asked = None
             if isinstance(message, Stop):
                 raise Stopped(message)

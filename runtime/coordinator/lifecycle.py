@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from ...agents import messages as m
+from ...agents.codec import Malformed
 from ...agents.errors import InputError
 from ...agents.plan import Rules
 from ...agents.sockets import endpoint
@@ -201,6 +202,7 @@ class Lifecycle:
                 self._go_when_wired()
             case m.Report() if message.epoch == self._epoch and self.phase == "run":
                 if not self._ledger.add(seat.name, message):
+                    self.end("failed", f"agent {seat.name} sent a report out of turn or of the wrong shape")
                     return False
                 self._advance(seat, message.tick + len(message.rows), None)
             case m.Broken() if message.epoch == self._epoch and message.source in self._seats:
@@ -211,6 +213,9 @@ class Lifecycle:
                     self.end("failed", f"agent {seat.name} failed at tick {seat.tick:,}: {message.cause}")
                 else:
                     self._fail(seat, "was told to end")
+            case Malformed():  # it may have been a report, for which the run would wait for ever
+                self.end("failed", f"cannot decode a message of agent {seat.name} ({message})")
+                return False
             case _:
                 return False
         return True

@@ -33,7 +33,7 @@ class Switchboard:
             raise
 
     def receive(self, most: int) -> Iterator[tuple[bytes, str | None, object]]:
-        """Each waiting message, with its connection and the owner of its key."""
+        """Each waiting message, or why it is Malformed, with its connection and the owner of its key."""
         if self._gate:
             self._refused += self._gate.serve()
         while readable(self._hangups):
@@ -47,10 +47,9 @@ class Switchboard:
                 if len(frames) != 1:
                     raise Malformed("more than one frame")
                 message = messages.decode(frames[0].buffer)
-            except Malformed:
-                self._refused += 1
-                continue
-            self._count("received", len(frames[0]))
+                self._count("received", len(frames[0]))
+            except Malformed as error:
+                message = error
             owner = bytes.fromhex(str(frames[0].get("User-Id"))).decode() if self._gate else None
             yield identity.bytes, owner, message
 

@@ -149,6 +149,31 @@ def test_strangers_and_other_versions_are_refused_and_counted(site, local):
     assert_same_bits(site.folder / "run", local)
 
 
+def test_an_agent_reports_an_order_that_it_cannot_decode(site):
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as coordinator:
+        coordinator.rcvtimeo, coordinator.linger = 60_000, 0
+        coordinator.bind(f"tcp://{site.address}")
+        agent = site.agent("a")
+        identity, _ = coordinator.recv_multipart()
+        coordinator.send_multipart([identity, msgpack.packb(["Welcome", {"plan": {"F": 3}}])])
+        while (answer := msgpack.unpackb(coordinator.recv_multipart()[1]))[0] == "Hello":
+            pass
+    cause = "cannot decode an order of the coordinator (Welcome: plan: F: expected list, found int)"
+    assert (answer[0], answer[1]["fatal"]) == ("Leave", True)
+    assert cause in answer[1]["cause"]
+    assert cause in agent.finish(1).errors
+
+
+def test_the_coordinator_reports_an_agent_whose_message_it_cannot_decode(site):
+    coordinator = site.coordinator()
+    with zmq.Context() as context, context.socket(zmq.DEALER) as agent:
+        agent.linger = 0
+        agent.connect(f"tcp://{site.address}")
+        agent.send(msgpack.packb(["Hello", {"version": 1, "name": "a"}]))
+        agent.send(msgpack.packb(["Bound", {"address": 5}]))
+        assert "message of agent a (Bound: address: expected str, found int)" in coordinator.finish(1).errors
+
+
 def test_bad_messages_on_a_link_are_refused_and_counted(swarm, tmp_path, undisturbed):
     summary = swarm("--ticks", 6000, faults="4:garble:100").finish().summary
     assert [link["refused"] for link in summary["links"]] == [0, 0, 0, 0, 7]

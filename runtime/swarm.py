@@ -100,6 +100,11 @@ def resume_swarm(path: Path, venue: Venue, watcher: Watcher) -> dict[str, Any]:
             raise InputError(
                 f"{path} drove outside plants, which cannot go back to its last block. Start a new run"
             )
+        if contents.misplaced:
+            raise InputError(
+                f"cannot resume {path}: {contents.damage}. Its checksum is good, so nothing was cut. "
+                "Put back the folder's own files, or start a new run"
+            )
         if contents.damage:
             watcher.note(f"{contents.damage}; running again from there")
         graph = _checked_graph(problem, venue)
@@ -114,7 +119,8 @@ def resume_swarm(path: Path, venue: Venue, watcher: Watcher) -> dict[str, Any]:
             watcher.note("CURVE is not as it was, so the byte counts will mix both kinds of traffic")
         watcher.note(f"resuming at tick {record.ticks:,} of {header.rules.ticks:,}")
         with _Flight(gains, header, venue, {}, watcher, monotonic() - began) as flight:
-            writer.go_on_from(contents.size)
+            if aside := writer.go_on_from(contents.size):
+                watcher.note(f"what followed the last whole block is now in {aside}")
             return flight.run(writer, contents.totals)
 
 

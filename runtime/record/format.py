@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ...agents import codec
 from ...agents.arrays import Array, Index
+from ...agents.errors import InputError
 from ...agents.plan import Protocol, Rules
 from ..settings import Settings
 
@@ -57,13 +58,20 @@ class Damaged(Exception):
     """A block is all there but wrong, which a kill or a full disk cannot cause."""
 
 
+class Misplaced(Damaged):
+    """A block is as it was written, but does not belong here. It is data, and must never be cut."""
+
+
 def frame(block: Block) -> list[bytes]:
     body = codec.encode(block)
     return [_FRAME.pack(len(body), zlib.crc32(body)), body]
 
 
 def read_blocks(path: Path) -> Iterator[tuple[Block, int]]:
-    """Each whole block, and the file offset at which it ends."""
+    """Each whole block, and the file offset at which it ends.
+
+    Raises Damaged, or InputError for a sound block that this release cannot decode.
+    """
     size, tick = path.stat().st_size, 0
     with path.open("rb") as file:
         while len(head := file.read(_FRAME.size)) == _FRAME.size:
@@ -71,11 +79,18 @@ def read_blocks(path: Path) -> Iterator[tuple[Block, int]]:
             if length > size - file.tell():
                 return
             body = file.read(length)
+            # A power cut can leave zeros, which pass for an empty block with a good checksum.
+            if not body or zlib.crc32(body) != checksum:
+                raise Damaged(f"the block at tick {tick:,} fails its checksum")
             try:
-                block = codec.decode(Block, body) if zlib.crc32(body) == checksum else None
-            except codec.Malformed:
-                block = None
-            if block is None or block.tick != tick:
-                raise Damaged(f"the block at tick {tick:,} fails its checksum or is out of place")
+                block = codec.decode(Block, body)
+            except codec.Malformed as error:
+                raise InputError(
+                    f"this release of swarmlqg cannot read {path}: the block at tick {tick:,} has a good "
+                    f"checksum, but does not decode ({error}). Nothing was changed. "
+                    f"Use the release that {HEADER} names, or a later one"
+                ) from None
+            if block.tick != tick:
+                raise Misplaced(f"the block at tick {tick:,} is out of place")
             tick = block.stop
             yield block, file.tell()

@@ -15,7 +15,7 @@ from ...agents.arrays import Array
 from ...agents.errors import InputError
 from ..problem import Problem
 from ..resolved import from_document
-from .format import BLOCKS, FORMAT, HEADER, SCENARIO, SUMMARY, Block, Damaged, Header, read_blocks
+from .format import BLOCKS, FORMAT, HEADER, SCENARIO, SUMMARY, Block, Damaged, Header, Misplaced, read_blocks
 from .totals import Outcome, Totals
 
 
@@ -24,6 +24,7 @@ class Contents:
     totals: Totals
     size: int  # bytes of whole blocks
     damage: str | None
+    misplaced: bool  # whether the damage is a block with a good checksum
 
 
 class Record:
@@ -51,22 +52,22 @@ class Record:
 
     @cached_property
     def contents(self) -> Contents:
-        totals, size, damage = Totals(self.problem, self.header), 0, None
+        totals, size, damage, misplaced = Totals(self.problem, self.header), 0, None, False
         widths = [sum(getattr(agent, width) for agent in self.problem.agents) for width in "nmp"]
         try:
             for block, end in read_blocks(self.path / BLOCKS):
                 if [block.x.shape[1], block.u.shape[1], block.y.shape[1]] != widths or (
                     block.received.shape != totals.received.shape
                 ):
-                    raise Damaged(f"the blocks do not fit {SCENARIO} and {HEADER}")
+                    raise Misplaced(f"the blocks do not fit {SCENARIO} and {HEADER}")
                 totals.add(block)
                 size = end
         except Damaged as error:
-            damage = str(error)
+            damage, misplaced = str(error), isinstance(error, Misplaced)
         written = self._written_summary
         if not damage and written and written["ticks"] > totals.ticks:
             damage = f"{BLOCKS} ends at tick {totals.ticks:,}, but the run wrote {written['ticks']:,}"
-        return Contents(totals, size, damage)
+        return Contents(totals, size, damage, misplaced)
 
     @property
     def ticks(self) -> int:

@@ -4,6 +4,7 @@ import fcntl
 import json
 import os
 import re
+import shutil
 import time
 from contextlib import suppress
 from dataclasses import asdict
@@ -73,11 +74,32 @@ class Writer:
         except OSError as error:
             raise InputError(f"cannot go on writing {folder}: {error.strerror}") from None
 
-    def go_on_from(self, offset: int) -> None:
-        """Drop what follows the last whole block."""
-        (self.folder / SUMMARY).unlink(missing_ok=True)
-        self._file.truncate(offset)
+    def go_on_from(self, offset: int) -> Path | None:
+        """Move whatever follows this offset to a file of its own, and return that file."""
+        try:
+            aside = self._set_aside(offset) if self._file.seek(0, os.SEEK_END) > offset else None
+            (self.folder / SUMMARY).unlink(missing_ok=True)
+            self._file.truncate(offset)
+            self._file.seek(offset)
+        except OSError as error:
+            raise SwarmError(
+                f"cannot go on writing {self.folder}: {error.strerror}. Nothing was cut"
+            ) from None
+        return aside
+
+    def _set_aside(self, offset: int) -> Path:
+        paths = (self.folder / f"blocks.cut-{number}.bin" for number in count(1))
+        path = next(path for path in paths if not path.exists())
         self._file.seek(offset)
+        try:
+            with path.open("xb") as copy:
+                shutil.copyfileobj(self._file, copy)
+                copy.flush()
+                os.fsync(copy.fileno())
+        except OSError:
+            path.unlink(missing_ok=True)
+            raise
+        return path
 
     def append(self, block: Block) -> None:
         try:

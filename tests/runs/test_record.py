@@ -2,7 +2,10 @@
 
 import json
 import shutil
+import struct
+import zlib
 
+import msgpack
 import numpy as np
 import pytest
 
@@ -67,6 +70,45 @@ def test_verify_fails_on_a_damaged_folder(folder, damage):
         (folder / "summary.json").write_text(json.dumps(summary))
     (folder / "blocks.bin").write_bytes(data)
     assert "the record is damaged" in launch("verify", folder, cwd=folder, code=1).stderr
+
+
+def files(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("command", [["resume"], ["verify"], ["export", "--output", "a.csv"], ["report"]])
+def test_a_sound_block_that_cannot_be_decoded_is_refused_and_kept(folder, command):
+    first, end = next(read_blocks(folder / "blocks.bin"))
+    body = msgpack.packb(msgpack.unpackb(frame(first)[1]) | {"x": "another layout"})
+    rest = (folder / "blocks.bin").read_bytes()[end:]
+    (folder / "blocks.bin").write_bytes(struct.pack("<QI", len(body), zlib.crc32(body)) + body + rest)
+    before = files(folder)
+    done = launch(command[0], folder, *command[1:], cwd=folder, code=2)
+    assert "this release of swarmlqg cannot read" in done.stderr
+    assert "x: expected list, found str" in done.stderr
+    assert files(folder) == before
+
+
+def test_resume_never_cuts_a_sound_block_that_is_out_of_place(folder):
+    _, end = next(read_blocks(folder / "blocks.bin"))
+    (folder / "blocks.bin").write_bytes((folder / "blocks.bin").read_bytes()[end:])
+    before = files(folder)
+    assert "nothing was cut" in launch("resume", folder, cwd=folder, code=2).stderr
+    assert files(folder) == before
+
+
+@pytest.mark.parametrize("damage", ["body", "length", "zeros"])
+def test_resume_moves_aside_what_it_cuts(folder, undisturbed, damage):
+    data = bytearray((folder / "blocks.bin").read_bytes())
+    _, end = next(read_blocks(folder / "blocks.bin"))
+    if damage == "zeros":
+        data[end : end + 4096] = bytes(4096)
+    else:
+        data[end + (100 if damage == "body" else 6)] ^= 1
+    (folder / "blocks.bin").write_bytes(data)
+    assert "blocks.cut-1.bin" in launch("resume", folder, cwd=folder).stderr
+    assert (folder / "blocks.cut-1.bin").read_bytes() == data[end:]
+    assert_same_bits(folder, undisturbed)
 
 
 def test_verify_is_sound_for_a_controller_that_is_unstable_on_its_own(fly):

@@ -16,7 +16,16 @@ from .messages import VERSION, Bound, Hello, Leave, Stop, Welcome
 from .plant import PlantFactory
 from .publisher import Publisher
 from .security import Key
-from .sockets import Context, address_towards, listening_endpoint, new_context, split_address
+from .sockets import (
+    ALL_ADDRESSES,
+    Context,
+    address_towards,
+    is_loopback,
+    listening_endpoint,
+    new_context,
+    raise_descriptor_limit,
+    split_address,
+)
 from .uplink import CoordinatorLost, Stopped, UnreadableOrder, Uplink
 
 
@@ -42,6 +51,7 @@ def run_agent(
     # A diverging loop is reported once per block, by name, rather than by NumPy's warnings.
     np.seterr(over="ignore", invalid="ignore")
     tuning.keep_freed_memory()
+    raise_descriptor_limit(0, "an agent's sockets")
     while True:
         context = new_context()
         welcome = None
@@ -78,11 +88,11 @@ def _take_part(
     member = None
     with ExitStack() as stack:
         try:
+            ancestors, descendants = len(welcome.plan.inlinks), len(welcome.plan.descendants)
+            raise_descriptor_limit(2 * ancestors + descendants, f"the links of agent {options.name}")
             engine = Engine(welcome.plan, welcome.rules, factory)
             stack.callback(engine.close)
-            bind = options.bind or listening_endpoint(
-                f"{address_towards(options.coordinator)}:0", guarded=options.guarded
-            )
+            bind = options.bind or listening_endpoint(f"{_own_host(options)}:0", guarded=options.guarded)
             publisher = Publisher(context, bind, engine, welcome, options.key)
             member = Member(context, uplink, welcome, engine, publisher, options.key, coordinator_lives)
             uplink.send(Bound(_advertised(publisher.address, options)))
@@ -97,6 +107,15 @@ def _take_part(
             raise
 
 
+def _own_host(options: AgentOptions) -> str:
+    """Where descendants are to look for this agent, if the user did not say."""
+    host = address_towards(options.coordinator)
+    # Beside the coordinator, the route to it says nothing of how other hosts come here.
+    if options.guarded and is_loopback(host) and options.coordinator.startswith("tcp://"):
+        return ALL_ADDRESSES
+    return host
+
+
 def _advertised(bound: str, options: AgentOptions) -> str:
     if bound.startswith("ipc://"):
         return bound
@@ -104,6 +123,6 @@ def _advertised(bound: str, options: AgentOptions) -> str:
     if options.advertise:
         host, fixed = split_address(options.advertise)
         port = fixed or port
-    elif host == "0.0.0.0":
-        host = address_towards(options.coordinator)
+    if host == ALL_ADDRESSES:
+        host = _own_host(options)
     return f"tcp://{host}:{port}"

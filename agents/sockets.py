@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import resource
 import select
 import socket
 from typing import TypeAlias, cast
@@ -14,6 +15,7 @@ Socket: TypeAlias = "zmq.Socket[bytes]"
 Context: TypeAlias = "zmq.Context[zmq.Socket[bytes]]"
 
 COORDINATOR_PORT = 5550
+ALL_ADDRESSES = "0.0.0.0"  # as the host of a `Bound`, every address of the coordinator's host
 _EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)  # arithmetic on enums is slow
 
 
@@ -23,6 +25,21 @@ def new_context() -> Context:
     # Runs end by acknowledgement, so nothing is left to send.
     context.setsockopt(zmq.LINGER, 0)
     return context
+
+
+def raise_descriptor_limit(for_links: int, what: str) -> None:
+    """Let this process open so many descriptors besides the usual few, or say that `what` need too many."""
+    needed = for_links + 64
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard != resource.RLIM_INFINITY and needed > hard:
+        raise InputError(
+            f"{what} need {needed:,} open files in one process, and the hard limit is {hard:,}. "
+            "Raise it (ulimit -Hn), or run fewer agents"
+        )
+    # Twice the need: after a restart, old and new connections overlap.
+    wanted = 2 * needed if hard == resource.RLIM_INFINITY else min(2 * needed, hard)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def descriptor(sock: Socket) -> int:
@@ -71,15 +88,30 @@ def listening_endpoint(address: str, *, guarded: bool, default_port: int | None 
         return address
     host, port = split_address(address)
     try:
-        ip = socket.gethostbyname("0.0.0.0" if host == "*" else host)
+        ip = socket.gethostbyname(ALL_ADDRESSES if host == "*" else host)
     except (OSError, UnicodeError) as error:
         raise InputError(f"cannot listen on {address}: {error}") from None
-    if not guarded and not ipaddress.ip_address(ip).is_loopback:
+    if not guarded and not is_loopback(ip):
         raise InputError(
             f"listening on {address} without keys would let anyone on the network steer the swarm. "
             "Give --key (see `launch keys`), or --insecure on a network that you trust"
         )
+    if guarded and is_loopback(ip) and _is_own_name(host):
+        ip = ALL_ADDRESSES  # Debian maps the host's name to 127.0.1.1, which is not what others mean by it
     return f"tcp://{ip}:{port}"
+
+
+def is_loopback(host: str) -> bool:
+    """Whether this is a loopback IP address. A name is not looked up."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def _is_own_name(host: str) -> bool:
+    given, own = (name.partition(".")[0].lower() for name in (host, socket.gethostname()))
+    return given == own != "localhost"
 
 
 def address_towards(peer: str) -> str:

@@ -1,12 +1,12 @@
 """Refuse, before any work is done, a swarm that this machine cannot hold."""
 
 import os
-import resource
 from contextlib import suppress
 from pathlib import Path
 
 from ..agents.errors import InputError
 from ..agents.plan import WINDOW, Rules
+from ..agents.sockets import raise_descriptor_limit
 from .graph import Graph
 from .problem import Problem
 
@@ -25,7 +25,7 @@ def check_links(graph: Graph, *, local: bool) -> None:
         )
     # The coordinator has a connection for each agent; an agent has two descriptors for each ancestor.
     busiest = max(2 * len(graph.ancestors[name]) + len(graph.descendants[name]) for name in graph.names)
-    _raise_descriptor_limit(max(agents, busiest * local) + 64, agents)
+    raise_descriptor_limit(max(agents, busiest * local), f"{agents:,} agents")
 
 
 def check_buffers(problem: Problem, graph: Graph, rules: Rules, numbers_per_tick: int) -> None:
@@ -55,16 +55,3 @@ def _available_memory() -> int:
         with suppress(OSError, ValueError):
             free = min(free, int(Path(container_limit).read_text()))
     return free
-
-
-def _raise_descriptor_limit(needed: int, agents: int) -> None:
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if hard != resource.RLIM_INFINITY and needed > hard:
-        raise InputError(
-            f"{agents:,} agents need {needed:,} open files in one process, and the hard limit is {hard:,}. "
-            "Raise it (ulimit -Hn), or run fewer agents"
-        )
-    # Twice the need: after a restart, old and new connections overlap.
-    wanted = 2 * needed if hard == resource.RLIM_INFINITY else min(2 * needed, hard)
-    if soft != resource.RLIM_INFINITY and soft < wanted:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

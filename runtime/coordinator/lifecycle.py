@@ -326,10 +326,13 @@ class Lifecycle:
         limit = 3 * self._rules.timeout
         late = next((seat for seat in self._seats.values() if not seat.ready), None)
         if late and self._now - self._moved > limit:
+            advice = "Check --advertise, and any firewall between them"
+            if not self._policy.local and (late.address or "").startswith("tcp://127."):
+                advice = "Other hosts cannot reach loopback: give it --key or --insecure, and no such --bind"
             self.end(
                 "failed",
                 f"agent {late.waiting_for} could not subscribe to agent {late.name} at {late.address} within "
-                f"{limit:g} s. Check --advertise, and any firewall between them",
+                f"{limit:g} s. {advice}",
             )
 
     def _tick_at(self, time: float) -> float:

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import zmq
@@ -9,7 +11,7 @@ import zmq
 from ...agents import messages, wire
 from ...agents.codec import Malformed
 from ...agents.security import Gate, Key
-from ...agents.sockets import Socket, bind, new_context, readable
+from ...agents.sockets import ALL_ADDRESSES, Socket, address_towards, bind, new_context, readable
 
 
 class Switchboard:
@@ -25,6 +27,7 @@ class Switchboard:
         for sock in [self._socket, self._hangups, *([self._gate.socket] if self._gate else [])]:
             self.poller.register(sock, zmq.POLLIN)
         self._refused = self._closed = 0
+        self._peers: dict[bytes, str] = {}  # the IP address from which each agent's connection comes
         self._traffic: dict[str, dict[str, int]] = {"sent": defaultdict(int), "received": defaultdict(int)}
         try:
             self.address = bind(self._socket, address)
@@ -50,10 +53,20 @@ class Switchboard:
                 self._count("received", len(frames[0]))
             except Malformed as error:
                 message = error
+            if isinstance(message, messages.Hello) and self.address.startswith("tcp://"):
+                with suppress(zmq.ZMQError):  # it has hung up already
+                    self._peers[identity.bytes] = str(frames[0].get("Peer-Address"))
             owner = bytes.fromhex(str(frames[0].get("User-Id"))).decode() if self._gate else None
             yield identity.bytes, owner, message
 
     def send(self, identity: bytes, message: messages.ToAgent) -> None:
+        if isinstance(message, messages.Wire):
+            addresses = {name: self._as_seen_by(identity, at) for name, at in message.addresses.items()}
+            message = replace(message, addresses=addresses)
+        elif isinstance(message, messages.Peer):
+            message = replace(message, address=self._as_seen_by(identity, message.address))
+        elif isinstance(message, messages.Stop):
+            self._peers.pop(identity, None)
         frame = messages.encode(message)
         self._socket.send_multipart([identity, frame])
         self._count("sent", len(frame))
@@ -66,6 +79,12 @@ class Switchboard:
         self._socket.disable_monitor()
         self._socket.linger = int(1000 * linger)
         self._context.destroy()
+
+    def _as_seen_by(self, identity: bytes, address: str | None) -> str | None:
+        """For a publisher on all of this host's addresses, the one that faces this agent."""
+        if address and address.startswith(f"tcp://{ALL_ADDRESSES}:") and identity in self._peers:
+            return address.replace(ALL_ADDRESSES, address_towards(self._peers[identity]))
+        return address
 
     def _count(self, way: str, size: int) -> None:
         curve = self._gate is not None

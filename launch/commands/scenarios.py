@@ -11,6 +11,7 @@ from typer import Argument, Option
 from ...agents.errors import InputError
 from ..console import err, print_table
 from ..examples import EXAMPLES, example_path
+from ..new_files import create_file
 
 
 def examples(
@@ -64,9 +65,7 @@ def _write_scenario(text: str, output: Path, name_in_folder: str) -> None:
         path = output / name_in_folder if output.is_dir() else output
         if path.suffix.lower() not in (".yaml", ".yml"):
             raise InputError(f"{output} is neither a folder nor a .yaml file. Name one, such as swarm.yaml.")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
+        create_file(path, text.encode())
     except FileExistsError as error:
         raise InputError(f"{error.filename} already exists. Choose another name with --output.") from None
     except OSError as error:

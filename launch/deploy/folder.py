@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...agents.errors import InputError
 from ...agents.security import make_keys
+from ..new_files import create_file
 from .names import COORDINATOR, service_names
 
 KEY_SUFFIX = ".key"
@@ -29,13 +30,7 @@ def write_folder(folder: Path, files: Mapping[str, bytes], key_owner: int | None
         with ExitStack() as undo:
             for name, content in files.items():
                 path, secret = folder / name, name.endswith(KEY_SUFFIX)
-                for parent in reversed(path.parents):
-                    if not parent.is_dir():
-                        parent.mkdir(0o700 if secret and parent == path.parent else 0o777)
-                        undo.callback(parent.rmdir)
-                with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-                    undo.callback(path.unlink)
-                    file.write(content)
+                undo.push(create_file(path, content, secret=secret))
                 if not secret:
                     path.chmod(0o644)  # whatever the umask, as a container may read it as another user
                 elif key_owner is not None:

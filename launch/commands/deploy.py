@@ -1,49 +1,36 @@
 """`launch compose` and `launch keys`: what a swarm needs to run in containers, or on several hosts."""
 
-import inspect
 import shlex
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from ..console import err, print_table
 from . import options as o
-from .swarm import RunOptions
+from .swarm import RunOptions, with_run_options
 
 
-def _with_remote_run_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the options of a run in place of **run, but for those about this machine's folders."""
-    shared = [p for p in inspect.signature(RunOptions).parameters.values() if p.name not in ("out", "runs")]
-    *own, _ = inspect.signature(command).parameters.values()
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in [*shared[:2], *own, *shared[2:]]]
-    command.__annotations__ = {p.name: p.annotation for p in parameters}
-    command.__dict__["__signature__"] = inspect.Signature(parameters)
-    return command
-
-
-@_with_remote_run_options
+@with_run_options(without=("out", "runs"))  # the container's run goes to a folder of its own
 def compose(
+    run: RunOptions,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="New folder to write. Default: NAME-deployment.")
     ] = None,
     stack: Annotated[bool, Option("--stack", help="For `docker stack deploy`, on several machines.")] = False,
     insecure: Annotated[bool, Option("--insecure", help="Use no keys and no encryption.")] = False,
     wait: o.Wait = 120,
-    **run: Any,
 ) -> None:
     """Write a folder that runs a scenario with Docker, one container per agent."""
     from ..deploy.deployment import write_deployment
     from ..deploy.names import COORDINATOR, slug
     from ..deploy.services import CONTEXT, node_label
 
-    given = RunOptions(**run)
-    settings, problem = given.settings(), given.problem()
+    settings, problem = run.settings(), run.problem()
     name = slug(problem.name) or "swarm"
     out = out or Path(f"{name}-deployment")
     swarm = write_deployment(
-        problem, settings, out, as_json=given.as_json, wait=wait, insecure=insecure, stack=stack
+        problem, settings, out, as_json=run.as_json, wait=wait, insecure=insecure, stack=stack
     )
 
     print_table(("agent", "service"), swarm.services.items(), left=2)

@@ -2,11 +2,11 @@
 
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from typer import Option
 
@@ -81,22 +81,28 @@ class RunOptions:
         return o.load_problem(self.graph, self.model, **overrides)
 
 
-def _with_run_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of `RunOptions` in place of the command's first parameter."""
-    shared = inspect.signature(RunOptions).parameters
-    own = list(inspect.signature(command).parameters.values())[1:]
-
-    @wraps(command)
-    def spread(**values: Any) -> None:
-        command(RunOptions(**{name: values.pop(name) for name in shared}), **values)
-
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in [*shared.values(), *own]]
-    spread.__annotations__ = {p.name: p.annotation for p in parameters}
-    spread.__dict__["__signature__"] = inspect.Signature(parameters)
-    return spread
+Command: TypeAlias = Callable[..., None]
 
 
-@_with_run_options
+def with_run_options(without: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Show Typer the fields of `RunOptions`, less those named, in place of a command's first parameter."""
+    shared = [p for p in inspect.signature(RunOptions).parameters.values() if p.name not in without]
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def spread(**values: Any) -> None:
+            command(RunOptions(**{p.name: values.pop(p.name) for p in shared}), **values)
+
+        _, *own = inspect.signature(command).parameters.values()
+        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in [*shared, *own]]
+        spread.__annotations__ = {p.name: p.annotation for p in parameters}
+        spread.__dict__["__signature__"] = inspect.Signature(parameters)
+        return spread
+
+    return decorate
+
+
+@with_run_options()
 def swarm(
     run: RunOptions,
     transport: Annotated[
@@ -129,7 +135,7 @@ def swarm(
 Bind = Annotated[str, Option(metavar="ADDR", envvar="SWARMLQG_BIND", help="HOST:PORT at which agents join.")]
 
 
-@_with_run_options
+@with_run_options()
 def coordinator(
     run: RunOptions,
     bind: Bind = "127.0.0.1:5550",

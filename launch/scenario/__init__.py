@@ -10,14 +10,14 @@ from ...runtime.problem import Problem, Source
 from ..examples import EXAMPLES, example_path
 from . import limits
 from .assemble import assemble
-from .document import parse_json, parse_yaml
 from .faults import Context, Fault, shown, suggest
-from .graph import from_networkx
-from .graph_files import PARSERS, read_graph
+from .formats.document import parse_json, parse_yaml
+from .formats.graph import from_networkx
+from .formats.graph_files import PARSERS, read_graph
+from .formats.text import read_text, suggest_file
 from .models import BUILT_IN
 from .roster import read_scenario
 from .systems import without_systems
-from .text import read_text, suggest_file
 from .validation import validate_options
 
 __all__ = ["build", "load"]

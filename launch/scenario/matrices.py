@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, diags_array, issparse
 from ...agents.arrays import Array
 from . import limits
 from .faults import Context, Fault, counted, require_room, shown, suggest
-from .matrix_files import read_matrix_file
+from .formats.matrix_files import read_matrix_file
 
 # Scalars and flat lists keep their 0 or 1 dimensions until `shaped` knows what they stand for.
 Matrix: TypeAlias = Array | csr_array

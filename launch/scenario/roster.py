@@ -5,8 +5,8 @@ from typing import Any
 
 from . import limits
 from .faults import Context, Fault, listed, shown
-from .graph import Graph
-from .graph_files import read_graph
+from .formats.graph import Graph
+from .formats.graph_files import read_graph
 from .layout import shape_edges
 from .schema import AgentKeys, EdgeKeys, Scenario
 from .validation import validate

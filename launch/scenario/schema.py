@@ -11,7 +11,7 @@ from pydantic_core import PydanticCustomError
 from ...runtime.problem import Gains, Protocol, Time
 from . import limits
 from .faults import shown, suggest
-from .text import plain_name
+from .formats.text import plain_name
 
 Shape: TypeAlias = Literal["chain", "star", "tree", "grid", "ring"]
 _T = TypeVar("_T")

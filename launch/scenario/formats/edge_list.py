@@ -4,7 +4,7 @@ import ast
 import re
 from typing import Any
 
-from .faults import Context, Fault, shown
+from ..faults import Context, Fault, shown
 from .graph import EDGE_KEYS, Graph
 from .table import Row, number, parse_table, require_clear_decimals
 

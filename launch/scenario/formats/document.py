@@ -12,9 +12,9 @@ from typing import Any, TypeAlias
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from ...runtime.problem import KeyPath
-from . import limits
-from .faults import Fault, first_line
+from ....runtime.problem import KeyPath
+from .. import limits
+from ..faults import Fault, first_line
 from .text import line_at
 
 Lines: TypeAlias = dict[KeyPath, int]

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from . import limits
-from .faults import Context, Fault, counted, first_line, require_room, shown
+from .. import limits
+from ..faults import Context, Fault, counted, first_line, require_room, shown
 from .matlab import choose, read_mat
 from .table import Row, number, parse_table, require_clear_decimals
 from .text import decode, read_bytes

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ...runtime.problem import Source
-from . import limits
+from ....runtime.problem import Source
+from .. import limits
+from ..faults import Context, Fault, first_line, shown
+from ..schema import Scenario
+from ..validation import validate
 from .dot import parse_dot
 from .edge_list import parse_edge_list
-from .faults import Context, Fault, first_line, shown
 from .graph import Graph, from_networkx
-from .schema import Scenario
 from .text import decode, read_bytes
-from .validation import validate
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _GML_TRAPS = re.compile(

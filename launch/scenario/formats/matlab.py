@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array
 
-from . import limits
-from .faults import Fault, listed, require_room, suggest
+from .. import limits
+from ..faults import Fault, listed, require_room, suggest
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _NUMERIC = ("double", "single", "logical", "int", "uint")

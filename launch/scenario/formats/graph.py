@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from . import limits
-from .faults import Context, Fault
+from .. import limits
+from ..faults import Context, Fault
 from .text import plain_name
 
 EDGE_KEYS = ("delay", "loss", "burst", "outages")

@@ -4,7 +4,7 @@ import csv
 import re
 from typing import NamedTuple
 
-from .faults import Fault, first_line, shown
+from ..faults import Fault, first_line, shown
 
 _SEPARATOR_HINT = re.compile(r'\s*"?sep=(.)"?\W*', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')

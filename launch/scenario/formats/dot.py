@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
-from . import limits
-from .faults import Fault, shown
+from .. import limits
+from ..faults import Fault, shown
 from .graph import Graph
 
 _TOKEN = re.compile(

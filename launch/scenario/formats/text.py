@@ -6,7 +6,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from .faults import Context, Fault, suggest
+from ..faults import Context, Fault, suggest
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -1,0 +1,1 @@
+"""The readers of people's files: scenarios, graphs and matrices."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from json import dumps
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
@@ -12,6 +13,7 @@ from . import options
 
 if TYPE_CHECKING:
     from ...runtime.design.links import Change
+    from ...runtime.problem import Edge
 
 _ROWS = 15
 
@@ -36,7 +38,7 @@ def links(
 
     if not math.isfinite(delay):
         raise InputError(f"--delay is {delay}. Give a number of seconds.")
-    problem = options.load_problem(graph, model, dt=dt, gains=gains, protocol=protocol)
+    problem, cost_follows_edges = options.read_scenario(graph, model, dt=dt, gains=gains, protocol=protocol)
     closure = Graph(problem)
     notes = list(closure.notes)
     protocol = choose_protocol(problem, closure, Settings(), notes)
@@ -45,6 +47,8 @@ def links(
 
     for text in notes:
         note(text)
+    if cost_follows_edges:
+        note(_how_to_fix_the_cost(problem.edges))
     if len(values.proposed) < budget:
         note(f"{len(values.proposed)} of {budget} edges are proposed: no further edge lowers the cost")
     if None in (values.payload_bytes, *(c.payload_bytes for c in (*values.add, *values.proposed))):
@@ -63,6 +67,14 @@ def links(
         _show("proposed, in order", values.proposed, values.optimal, budget)
         final = values.optimal + sum(change.cost for change in values.proposed)
         out.print(f"With these edges the optimal cost is {final:#.7g}.")
+
+
+def _how_to_fix_the_cost(edges: Sequence["Edge"]) -> str:
+    pairs = dumps([[edge.source, edge.target] for edge in edges], ensure_ascii=False)
+    return (
+        "the formation cost follows the edges, but these figures hold it fixed. To get them, pin it before "
+        f"you change an edge: under `cost: formation`, add `pairs: {pairs}`"
+    )
 
 
 def _entry(change: "Change") -> dict[str, Any]:

@@ -9,6 +9,7 @@ from ..console import note
 
 if TYPE_CHECKING:
     from ...runtime.problem import Problem
+    from ..scenario import Reading
 
 Graph = Annotated[
     str, Option("--graph", metavar="FILE", help="Scenario file, bundled example, or graph file with --model.")
@@ -35,12 +36,16 @@ Wait = Annotated[
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 
 
-def load_problem(graph: str, model: str | None, **overrides: Any) -> "Problem":
-    """Load a scenario with the options that were given, and show the reader's notes."""
-    from ..scenario import load
+def read_scenario(graph: str, model: str | None, **overrides: Any) -> "Reading":
+    """Read a scenario with the options that were given, and show the reader's notes."""
+    from ..scenario import read
 
-    given = {key: value for key, value in overrides.items() if value is not None}
-    problem = load(graph, model=model, **given)
-    for text in problem.notes:
+    reading = read(graph, model, {key: value for key, value in overrides.items() if value is not None})
+    for text in reading.problem.notes:
         note(text)
-    return problem
+    return reading
+
+
+def load_problem(graph: str, model: str | None, **overrides: Any) -> "Problem":
+    """The problem of `read_scenario`."""
+    return read_scenario(graph, model, **overrides).problem

@@ -93,10 +93,10 @@ def payload(
 
 def _load(graph: str, model: str | None, tick_lengths: list[float], **overrides: object) -> "Problem":
     """The problem at the first tick length, once the scenario's reader has accepted them all."""
-    from ..scenario import load
+    from ..scenario import read
 
     for dt in tick_lengths[1:]:
-        load(graph, model=model, dt=dt)
+        read(graph, model, {"dt": dt})
     return options.load_problem(graph, model, dt=next(iter(tick_lengths), None), **overrides)
 
 

@@ -1,9 +1,10 @@
 """People's files and arrays, as a checked problem. docs/scenario.md describes every key."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...agents.errors import InputError
 from ...runtime.problem import Problem, Source
@@ -20,7 +21,12 @@ from .roster import read_scenario
 from .systems import without_systems
 from .validation import validate_options
 
-__all__ = ["build", "load"]
+__all__ = ["Reading", "build", "load", "read"]
+
+
+class Reading(NamedTuple):
+    problem: Problem
+    cost_follows_edges: bool  # so a new edge would change the cost function too
 
 
 def load(path: str | os.PathLike[str], *, model: str | None = None, **overrides: Any) -> Problem:
@@ -34,11 +40,16 @@ def load(path: str | os.PathLike[str], *, model: str | None = None, **overrides:
         **overrides: `dt`, `duration`, `seed`, `gains` or `protocol`, in place of the file's.
 
     Returns:
-        The problem. Its `notes` say what the reader had to assume.
+        The problem. Its `notes` say what the reader had to assume, and go to the "swarmlqg" logger too.
 
     Raises:
         InputError: With the file, line, agent, cause and remedy.
     """
+    return _logged(read(path, model, overrides).problem)
+
+
+def read(path: str | os.PathLike[str], model: str | None, overrides: Mapping[str, Any]) -> Reading:
+    """As `load`, for callers that show the notes themselves."""
     options = validate_options(overrides)
     context = Context()
     file = _locate(Path(path), context)
@@ -62,7 +73,8 @@ def load(path: str | os.PathLike[str], *, model: str | None = None, **overrides:
         raise InputError(
             f"option --model: every agent in {file} has its own model or matrices. Leave it out."
         )
-    return assemble(scenario, context, file.stem if file.stem.isprintable() else "swarm", options)
+    problem = assemble(scenario, context, file.stem if file.stem.isprintable() else "swarm", options)
+    return Reading(problem, context.cost_follows_edges)
 
 
 def build(
@@ -91,7 +103,7 @@ def build(
         **keys: Any other scenario key, such as `dt`, `duration`, `seed`, `model` or `disturbances`.
 
     Returns:
-        The problem. Its `notes` say what had to be assumed.
+        The problem. Its `notes` say what had to be assumed, and go to the "swarmlqg" logger too.
 
     Raises:
         InputError: With the agent, cause and remedy.
@@ -108,7 +120,13 @@ def build(
     if isinstance(agents, Iterable) and not isinstance(agents, Mapping | str):
         agents = list(agents)
     data = without_systems({"agents": agents, "edges": edges, "cost": cost, **keys}, context)
-    return assemble(read_scenario(data, context), context, "swarm", {})
+    return _logged(assemble(read_scenario(data, context), context, "swarm", {}))
+
+
+def _logged(problem: Problem) -> Problem:
+    for text in problem.notes:
+        logging.getLogger("swarmlqg").warning("%s", text)
+    return problem
 
 
 def _locate(path: Path, context: Context) -> Path:

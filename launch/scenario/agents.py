@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ...agents.arrays import Array
-from ...runtime.problem import Agent, KeyPath
+from ...runtime.problem import Agent, KeyPath, Time
 from . import limits
 from .definite import is_definite, is_semidefinite, symmetrized
 from .faults import Context, Fault, counted, require_room, suggest
@@ -51,7 +51,7 @@ def read_agents(scenario: Scenario, context: Context) -> tuple[tuple[Agent, ...]
     numbers = 0
     for name, keys in (scenario.agents or {}).items():
         merged = _merge(keys, ("agents", name), models, context, scenario.model)
-        reader = _AgentReader(name, merged.given, context)
+        reader = _AgentReader(name, merged.given, scenario.time, context)
         origin = tuple(merged.given.get(role) for role in _MATRICES)
         if scenario.time == "discrete" and any(given and given.at is None for given in origin):
             cause = "the built-in models are in continuous time, but this scenario is discrete"
@@ -97,6 +97,7 @@ def _given(keys: dict[str, Any], at: KeyPath | None, context: Context) -> dict[s
 class _AgentReader:
     name: str
     given: dict[str, _Given]
+    time: Time
     context: Context
 
     @contextmanager
@@ -145,10 +146,11 @@ class _AgentReader:
         B, C = self.matrix("B", n, None, states), self.matrix("C", None, n, states)
         outputs = f"{self.given['C'].key} has {counted(len(C), 'row')}"
         (W, B1), (V, D21) = self.intensity("W", n, states), self.intensity("V", len(C), outputs)
-        if not is_definite(V):
+        # In discrete time only C Y C' + V must be definite, which the design checks.
+        if self.time == "continuous" and not is_definite(V):
             with self.checking("V", "V" if D21 is None else "V = D21 D21'"):
                 remedy = "Give every measurement some noise of its own, however small."
-                raise Fault("it is singular, but must be positive definite", remedy)
+                raise Fault("it is singular, but must be positive definite in continuous time", remedy)
         if B1 is not None and D21 is not None:
             U = self.cross_term(B1, D21)
         elif "U" in self.given:

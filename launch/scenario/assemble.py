@@ -11,7 +11,7 @@ from .edges import read_edges
 from .faults import Context, Fault, suggest
 from .layout import placed
 from .matrices import read_vector
-from .models import Model, Weights
+from .models import Model
 from .schema import CostKeys, DisturbanceKeys, FormationKeys, Scenario
 
 _DT = {"continuous": 0.01, "discrete": 1.0}
@@ -33,8 +33,7 @@ def assemble(scenario: Scenario, context: Context, name: str, options: Mapping[s
             raise context.error(("cost",), "there is no cost", FORMS)
         context.note("no cost is given, so the agents keep formation along every edge")
         cost = CostKeys(formation=FormationKeys())
-    weights = built_in[0].weights if built_in else Weights()
-    Q, R, N = read_cost(cost, agents, edges, weights, context)
+    Q, R, N = read_cost(cost, agents, models, edges, context)
     by_name = {agent.name: agent for agent in agents}
     return Problem(
         agents,
@@ -65,6 +64,12 @@ def _settings(
     duration = scenario.duration or min((model.duration for model in models), default=_TICKS * dt)
     settings: dict[str, Any] = {"dt": dt, "duration": duration}
     settings |= {key: getattr(scenario, key) for key in ("seed", "gains", "protocol")} | dict(options)
+    for key, choice in (("dt", "tick"), ("duration", "run")):
+        differ = len({getattr(model, key) for model in models}) > 1
+        if differ and not getattr(scenario, key) and key not in options:
+            context.note(
+                f"the agents' models differ, so {key} is their shortest {choice}, {settings[key]:g} s"
+            )
     if scenario.time == "discrete":
         if settings["gains"] == "continuous":
             raise refuse("gains", "a discrete scenario has no continuous gains", "Use sampled gains.")

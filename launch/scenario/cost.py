@@ -9,11 +9,11 @@ from scipy.sparse import block_array, csr_array
 from ...runtime.problem import Agent, Edge, stacked
 from .definite import is_definite, is_semidefinite, symmetrized
 from .faults import Context, Fault, counted, require_room, suggest
-from .formation import formation_terms
+from .formation import formation_rows
 from .matrices import described, read_matrix, require_finite, shaped
-from .models import Weights
+from .models import Model
 from .schema import CostKeys, TermKeys
-from .terms import Term, sum_terms
+from .terms import Rows, sum_squares
 
 Cost: TypeAlias = tuple[csr_array, csr_array, csr_array]
 
@@ -21,9 +21,13 @@ FORMS = "Give C1 and D12; or Q, R and perhaps N; or `formation`, `terms` or both
 
 
 def read_cost(
-    keys: CostKeys, agents: Sequence[Agent], edges: Sequence[Edge], weights: Weights, context: Context
+    keys: CostKeys,
+    agents: Sequence[Agent],
+    models: Sequence[Model | None],
+    edges: Sequence[Edge],
+    context: Context,
 ) -> Cost:
-    """`weights` are the defaults of the formation cost."""
+    """`models` has the built-in model, if any, behind each agent."""
     given = [key for key, value in keys if value is not None]
     n, m = sum(agent.n for agent in agents), sum(agent.m for agent in agents)
     if set(given) in ({"Q", "R"}, {"Q", "R", "N"}):
@@ -31,14 +35,17 @@ def read_cost(
     elif set(given) == {"C1", "D12"}:
         Q, R, N = _from_output(keys, n, m, context)
     elif given and set(given) <= {"terms", "formation"}:
-        by_name = {agent.name: agent for agent in agents}
-        terms = [_read_term(term, k, by_name, context) for k, term in enumerate(keys.terms or ())]
+        names = [agent.name for agent in agents]
+        columns = {
+            "state": stacked(names, (agent.n for agent in agents)),
+            "input": stacked(names, (agent.m for agent in agents)),
+        }
+        rows = [_read_term(term, k, columns, n, context) for k, term in enumerate(keys.terms or ())]
         if keys.formation:
-            weights = weights._replace(**keys.formation.model_dump(exclude_none=True))
             with context.at("cost", "formation", about="formation"):
-                terms += formation_terms(agents, edges, weights, context)
+                rows += formation_rows(keys.formation, agents, models, edges, context)
         with context.at("cost", about="the cost"):
-            Q, R, N = sum_terms(terms, agents)
+            Q, R, N = sum_squares(rows or [Rows.of(0, ())], n, m)
     else:
         raise context.error(
             ("cost",), f"the cost has {', '.join(given) or 'no keys'}, which is not one form", FORMS
@@ -75,17 +82,20 @@ def _from_output(keys: CostKeys, n: int, m: int, context: Context) -> Cost:
     return csr_array(C1.T @ C1), csr_array(D12.T @ D12), csr_array(C1.T @ D12)
 
 
-def _read_term(keys: TermKeys, index: int, agents: Mapping[str, Agent], context: Context) -> Term:
-    blocks: dict[str, dict[str, Any]] = {"state": {}, "input": {}}
+def _read_term(
+    keys: TermKeys, index: int, columns: Mapping[str, Mapping[str, slice]], n: int, context: Context
+) -> Rows:
+    """`columns` says where each agent's state lies in x, which has n entries, and its input in u."""
+    blocks: dict[int, Any] = {}
     rows = None
     for part, matrices in (("state", keys.state), ("input", keys.input)):
         for name, value in matrices.items():
             with context.at(
                 "cost", "terms", index, part, name, about=f"cost term {index + 1}, {part} of agent {name}"
             ):
-                if name not in agents:
-                    raise Fault("there is no such agent", suggest(name, agents, "agents"))
-                size = agents[name].n if part == "state" else agents[name].m
+                if (own := columns[part].get(name)) is None:
+                    raise Fault("there is no such agent", suggest(name, columns[part], "agents"))
+                size = own.stop - own.start
                 written = read_matrix(value, context)
                 matrix = shaped(written, size if written.ndim == 0 else rows, size)
                 if matrix.shape[1] != size:
@@ -98,12 +108,13 @@ def _read_term(keys: TermKeys, index: int, agents: Mapping[str, Agent], context:
                     raise Fault(
                         cause, "The matrices of one term are summed: give them the same number of rows."
                     )
-                rows, blocks[part][name] = matrix.shape[0], matrix
+                rows, blocks[own.start + n * (part == "input")] = matrix.shape[0], matrix
     if rows is None:
         raise context.error(
             ("cost", "terms", index), f"cost term {index + 1} is empty", "Give it `state` or `input`."
         )
-    return Term(keys.weight, blocks["state"], blocks["input"])
+    with context.at("cost", about="the cost"):
+        return Rows.of_blocks(keys.weight, blocks)
 
 
 def _checked(Q: Any, R: Any, N: Any, agents: Sequence[Agent], given: list[str], context: Context) -> Cost:

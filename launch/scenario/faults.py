@@ -35,6 +35,7 @@ class Context:
     source: Source = field(default_factory=Source)
     folder: Path = field(default_factory=Path)  # what file names are relative to
     notes: list[str] = field(default_factory=list[str])
+    cost_follows_edges: bool = False  # a formation cost without `pairs`
 
     def note(self, text: str) -> None:
         if text not in self.notes:

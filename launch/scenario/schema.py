@@ -84,6 +84,12 @@ def _pair(value: Any) -> Any:
     raise _fault(f"{shown(value)} is not an edge", "Write [from, to], or {from: a, to: b, delay: 0.1}.")
 
 
+def _station_pair(value: Any) -> Any:
+    if isinstance(value, list | tuple | np.ndarray) and len(value) == 2:
+        return tuple(value)
+    raise _fault(f"{shown(value)} is not a pair", "Write pairs like [[leader, follower], ...].")
+
+
 def _object(required: str, **keys: Any) -> dict[str, Any]:
     return {"type": "object", "properties": keys, "required": required.split(), "additionalProperties": False}
 
@@ -145,7 +151,7 @@ class AgentKeys(Keys):
     B: Matrix = _key("Input matrix, n x m.")
     C: Matrix = _key("Measurement matrix, p x n.")
     W: Matrix = _key("Intensity of the process noise, n x n.")
-    V: Matrix = _key("Intensity of the measurement noise, p x p, positive definite.")
+    V: Matrix = _key("Intensity of the measurement noise, p x p; definite in continuous time.")
     U: Matrix = _key("Cross intensity of the two noises, n x p. Zero by default.")
     B1: Matrix = _key("The paper's noise input: W = B1 B1'.")
     B2: Matrix = _key("The paper's name for B.")
@@ -192,9 +198,12 @@ class TermKeys(Keys):
 
 
 class FormationKeys(Keys):
-    """Keep formation along every edge. A weight left out takes a value that suits the model."""
+    """Keep formation in pairs. A weight left out takes a value that suits the model."""
 
-    weight: NotNegative | None = _key("On the difference in position across each edge.")
+    pairs: list[Annotated[tuple[Name, Name], BeforeValidator(_station_pair)]] | None = _key(
+        "Who keeps station with whom, as [leader, follower]. By default the edges.", max_length=limits.EDGES
+    )
+    weight: NotNegative | None = _key("On the difference in position within each pair.")
     anchor: NotNegative | None = _key("On the position of each leader.")
     damping: NotNegative | None = _key("On every state that is not a position.")
     effort: NotNegative | None = _key("On every input.")

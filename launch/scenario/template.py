@@ -56,7 +56,7 @@ model: {name}
 
 {swarm}
 
-# Keep formation along every edge. Each number weighs a squared error.
+# Keep formation along every edge, or along `pairs` if you add them. Each number weighs a squared error.
 cost:
   formation:
     weight: {weights.weight:g}  # the difference in position across each edge

@@ -1,9 +1,11 @@
+import json
+import re
 from dataclasses import replace
 from itertools import permutations
 
 import pytest
 
-from support import scenario
+from support import launch, scenario
 from swarmlqg.agents.errors import InputError
 from swarmlqg.launch.scenario import load
 from swarmlqg.runtime.design import design
@@ -72,3 +74,18 @@ def test_an_audience_is_solved_once(monkeypatch):
 def test_a_huge_swarm_is_refused_up_front():
     with pytest.raises(InputError, match="39,800 possible links"):
         link_values(problem([agent(i, -1, 1) for i in range(200)]), "input")
+
+
+def test_the_proposed_link_gives_the_promised_optimum_once_the_pairs_are_pinned(tmp_path):
+    def write(edges, formation=""):
+        (tmp_path / "s.yaml").write_text(f"model: uav\nedges: {edges}\ncost: {{formation: {{{formation}}}}}")
+        return tmp_path / "s.yaml"
+
+    edges = [["1", "2"], ["1", "3"], ["3", "no, 4"]]
+    done = launch("links", "--graph", write(edges), "--budget", 1, "--json", cwd=tmp_path)
+    values, advice = json.loads(done.stdout), re.search("add `(pairs: .*)`", done.stderr)[1]
+    (best,) = values["proposed"]
+    promised, more = values["optimal"] + best["cost_change"], [*edges, [best["from"], best["to"]]]
+    assert design(load(write(more))).costs.optimal != pytest.approx(promised, rel=1e-3)
+    assert design(load(write(more, advice))).costs.optimal == pytest.approx(promised, rel=1e-10)
+    assert "pairs" not in launch("links", "--graph", "s.yaml", cwd=tmp_path).stderr

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from ruamel.yaml import YAML
 
-from support import scenario
+from support import launch, scenario
 from swarmlqg.launch.examples import EXAMPLES
 from swarmlqg.launch.scenario import build, load
 from swarmlqg.runtime.problem import Edge
@@ -114,10 +114,10 @@ def test_terms_add_weighted_squares(read):
         ([], [], [0, 1, 2, 3]),
     ],
 )
-def test_formation_cost(edges, pairs, leaders):
-    problem = build(
-        range(4), edges, {"formation": {"weight": 2, "anchor": 3, "damping": 5, "effort": 7}}, model="uav"
-    )
+@pytest.mark.parametrize("pinned", [False, True])
+def test_formation_cost(edges, pairs, leaders, pinned):
+    keys = {"weight": 2, "anchor": 3, "damping": 5, "effort": 7, "pairs": edges if pinned else None}
+    problem = build(range(4), [(3, 0), (2, 1)] if pinned else edges, {"formation": keys}, model="uav")
     rng = np.random.default_rng(0)
     x, u = rng.normal(size=(4, 4)), rng.normal(size=8)
     expected = 2 * sum(np.sum((x[a, :2] - x[b, :2]) ** 2) for a, b in pairs) + 3 * np.sum(x[leaders, :2] ** 2)
@@ -235,3 +235,40 @@ def test_a_plain_scenario_imports_no_file_libraries():
         f"import sys, swarmlqg.launch.scenario as s; s.load('five_node'); print({heavy} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True).strip() == "set()"
+
+
+def test_mixed_models_say_whose_weights_are_used(read):
+    agents = ["a: {model: uav}", "b: {model: crazyflie, position: [0, 1]}"]
+    for order, words, effort in (
+        (1, "uav, the model of agent a", 0.1),
+        (-1, "crazyflie, the model of agent b", 200),
+    ):
+        text = f"agents: {{{', '.join(agents[::order])}}}\nedges: [[a, b]]\n"
+        problem = read(text)
+        assert set(problem.R.diagonal()) == {effort}
+        assert any(words in note and f"effort {effort}" in note for note in problem.notes)
+    assert read(text + "cost: {formation: {weight: 1, damping: 1, effort: 1}}").notes == ()
+
+
+def test_notes_reach_the_logger_once(read, caplog):
+    for make in (lambda: read("model: uav\nedges: [[a, b], [a, a]]"), lambda: build([1], model="uav")):
+        caplog.clear()
+        notes = make().notes
+        assert notes
+        assert [(record.name, record.message) for record in caplog.records] == [
+            ("swarmlqg", n) for n in notes
+        ]
+
+
+def test_the_command_prints_a_note_once_for_several_tick_lengths(tmp_path):
+    (tmp_path / "s.yaml").write_text("model: uav\nagents: [a]")
+    options = "--sweep --dt 0.01 --dt 0.02 --ticks 10 --precision float64"
+    done = launch("payload", "--graph", "s.yaml", *options.split(), cwd=tmp_path)
+    assert done.stderr.count("no cost is given") == 1
+
+
+def test_an_exact_sensor_is_read_in_discrete_time_only(read, refusal):
+    text = "agents: {a: {A: 0.5, B: 1, C: 1, W: 1, V: 0}}\ncost: {Q: 1, R: 1}\n"
+    assert read(text + "time: discrete").agents[0].V.tolist() == [[0]]
+    assert "V is singular, but must be positive definite in continuous time" in refusal(text)
+    assert "V is indefinite" in refusal(text.replace("V: 0", "V: -1") + "time: discrete")

@@ -9,6 +9,7 @@ from importlib import import_module
 from ..agents import tuning
 from ..agents.errors import InputError, SwarmError
 from .signals import signals
+from .streams import Streams, as_shown
 
 # The panels of `launch --help`, and the modules in `commands` that fill them.
 PANELS = {
@@ -21,18 +22,35 @@ PANELS = {
 
 def main() -> None:
     signals.install()
+    streams = Streams()
     tuning.keep_freed_memory()
     try:
-        _dispatch()
-    except SwarmError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(128 + signals.received if signals.received else 2 if isinstance(error, InputError) else 1)
-    except MemoryError:
-        sys.exit("error: out of memory. Try fewer agents, ticks or a smaller --batch")
+        code = _exit_code()
+        failure = streams.output_failure()
+        if isinstance(failure, BrokenPipeError):  # the reader has seen enough, as `head` does
+            code = code or 128 + signal.SIGPIPE
+        elif failure:
+            print(f"error: cannot write to standard output: {failure.strerror}", file=sys.stderr)
+            code = code or 1
+        sys.exit(code)
     finally:
         # Python restores the default handlers as it shuts down, and a late Ctrl-C would change the exit code.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
+
+
+def _exit_code() -> int | str | None:
+    """Run the command."""
+    try:
+        _dispatch()
+    except SystemExit as end:
+        return end.code
+    except SwarmError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 128 + signals.received if signals.received else 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        return "error: out of memory. Try fewer agents, ticks or a smaller --batch"
+    return 0
 
 
 def _dispatch() -> None:
@@ -43,6 +61,8 @@ def _dispatch() -> None:
     gc.set_threshold(100_000)  # the imports make many objects and no garbage
 
     import typer
+
+    from .help import Command, Group
 
     def show_version(wanted: bool) -> None:
         if wanted:
@@ -62,10 +82,11 @@ def _dispatch() -> None:
         """
 
     app = typer.Typer(
-        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, callback=launch
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, callback=launch, cls=Group
     )
     for panel, modules in PANELS.items():
         for module in modules:
             for command in import_module(f".commands.{module}", __package__).COMMANDS:
-                app.command(rich_help_panel=panel)(command)
+                text = as_shown(command.__doc__, sys.stdout.encoding)
+                app.command(cls=Command, help=text, rich_help_panel=panel)(command)
     app(prog_name="launch")

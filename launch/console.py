@@ -10,6 +10,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from .streams import as_shown
+
 # Names from a scenario are text, so markup and emoji codes stay off.
 out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
@@ -23,9 +25,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: i
     """Print a table whose first `left` columns are text and whose others are numbers."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for i, title in enumerate(header):
-        table.add_column(title, justify="left" if i < left else "right", overflow="fold")
+        table.add_column(
+            as_shown(title, out.encoding), justify="left" if i < left else "right", overflow="fold"
+        )
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*(as_shown(cell, out.encoding) for cell in row))
     # A pipe has no width, and a folded number cannot be read back.
     wide = Console(markup=False, emoji=False, highlight=False, width=None if out.is_terminal else 250)
     wide.print(table)

@@ -42,6 +42,11 @@ def agent(
     from ...agents.process import AgentOptions, run_agent
     from ...agents.security import read_key
 
+    try:
+        # In an ASCII locale, Python hands over the other bytes of an argument undecoded.
+        name = name.encode(errors="surrogateescape").decode()
+    except UnicodeError:
+        raise InputError(f"the name {name} is neither in this locale's encoding nor in UTF-8") from None
     own_key = key and read_key(key, for_agent=True)
     if own_key and own_key.agent != name:
         raise InputError(f"{key} is the key of agent {own_key.agent}, not of agent {name}")

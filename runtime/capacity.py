@@ -1,6 +1,7 @@
 """Refuse, before any work is done, a swarm that this machine cannot hold."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -47,11 +48,43 @@ def _check_memory(needed: int, what: str, remedy: str) -> None:
         )
 
 
-def _available_memory() -> int:
+def _available_memory(root: Path = Path("/")) -> int:
+    """Bytes that this process can still get, from the machine and from every control group that it is in."""
     free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     with suppress(OSError, IndexError, ValueError):
-        free = 1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
-    for container_limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            free = min(free, int(Path(container_limit).read_text()))
+        free = 1024 * int((root / "proc/meminfo").read_bytes().split(b"MemAvailable:")[1].split()[0])
+    with suppress(OSError, ValueError):
+        for group in _control_groups(root):
+            with suppress(OSError, ValueError):  # a group with no limit has "max", or no such files
+                free = min(free, _headroom(group))
     return free
+
+
+def _control_groups(root: Path) -> Iterator[Path]:
+    """The folders of this process's memory groups and of all above them, in cgroup v1 and v2."""
+    memberships, mounts = (
+        os.fsdecode((root / "proc/self" / name).read_bytes()).splitlines() for name in ("cgroup", "mountinfo")
+    )
+    own: dict[str, Path] = {}  # by controller; v2 names none
+    for line in memberships:
+        _, controllers, path = line.split(":", 2)
+        own |= dict.fromkeys(controllers.split(","), Path(path))
+    for line in mounts:
+        _, _, _, top, mount_point, *_, kind, _, options = line.split(" ")
+        if kind == "cgroup2" or (kind == "cgroup" and "memory" in options.split(",")):
+            path = own.get("" if kind == "cgroup2" else "memory", Path(top))
+            # A container may see only its own part of the tree, mounted as the top.
+            inside = path.relative_to(top) if path.is_relative_to(top) else Path()
+            yield from (root / mount_point.lstrip("/") / level for level in (inside, *inside.parents))
+
+
+def _headroom(group: Path) -> int:
+    """Its limit less its use. Cached files do not count as use, since the kernel drops them on demand."""
+    rows = map(str.split, (group / "memory.stat").read_text().splitlines())
+    stat = {key: int(value) for key, value in rows}
+    if "hierarchical_memory_limit" in stat:  # v1, where this also covers groups above that we cannot see
+        limit, used, prefix = stat["hierarchical_memory_limit"], "memory.usage_in_bytes", "total_"
+    else:
+        limit, used, prefix = int((group / "memory.max").read_text()), "memory.current", ""
+    cached = stat.get(f"{prefix}active_file", 0) + stat.get(f"{prefix}inactive_file", 0)
+    return max(limit - int((group / used).read_text()) + cached, 0)

@@ -19,6 +19,7 @@ from .names import service_names
 from .services import CONTEXT, KEYS, SCENARIO, Swarm, compose_file, stack_file
 
 _CONFIG_BYTES = 500 * 1024  # what every Docker engine takes in a config
+_BRIDGE_PORTS = 1023  # of a Linux bridge, which is what a Compose network is
 
 
 def write_deployment(
@@ -31,6 +32,11 @@ def write_deployment(
     insecure: bool,
     stack: bool,
 ) -> Swarm:
+    if not stack and len(problem.names) >= _BRIDGE_PORTS:
+        raise InputError(
+            f"a Compose network holds the coordinator and {_BRIDGE_PORTS - 1:,} agents, not "
+            f"{len(problem.names):,}. Use `launch swarm` on one machine, or --stack on several"
+        )
     scenario = json.dumps(to_document(problem), separators=(",", ":")).encode() + b"\n"
     if stack and len(scenario) >= _CONFIG_BYTES:
         raise InputError(

@@ -16,6 +16,7 @@ from .names import COORDINATOR
 SCENARIO = "scenario.json"
 CONTEXT = "image"
 KEYS = "keys"
+_SUBNET = "10.213.0.0"  # far from where Docker starts to hand out its own
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ def compose_file(swarm: Swarm, uid: int, gid: int) -> str:
             service["user"] = f"${{SWARMLQG_USER:-{uid}:{gid}}}"
             if swarm.restart:
                 service["restart"] = "on-failure"
+    _make_room(document, len(document["services"]))
     # One service builds for all. docker-compose 1.29 looks for images in order, so it is the first.
     first = next(iter(document["services"].values()))
     first |= {"build": {"context": CONTEXT, "args": ["BASE_IMAGE"]}, "pull_policy": "build"}
@@ -74,6 +76,8 @@ def stack_file(swarm: Swarm) -> str:
         "volumes": ["runs:/work/runs"],
     }
     document["networks"]["default"]["driver"] = "overlay"
+    # Each node takes an address too, and each service may have a node to itself.
+    _make_room(document, 2 * len(document["services"]))
     document |= {"configs": {"scenario": {"file": f"./{SCENARIO}"}}, "volumes": {"runs": {}}}
     return _dump(
         document,
@@ -112,6 +116,14 @@ def _common(swarm: Swarm) -> dict[str, Any]:
     if not swarm.insecure:
         document["secrets"] = {name: {"file": f"./{KEYS}/{name}{KEY_SUFFIX}"} for name in services}
     return document
+
+
+def _make_room(document: dict[str, Any], hosts: int) -> None:
+    """Name a subnet only if a /24 is too small, since Docker's own choice never overlaps another."""
+    addresses = hosts + 3  # the network's own, its gateway and broadcast
+    if addresses > 256:
+        subnet = f"${{SWARMLQG_SUBNET:-{_SUBNET}/{32 - addresses.bit_length()}}}"
+        document["networks"]["default"]["ipam"] = {"config": [{"subnet": subnet}]}
 
 
 def _dump(document: dict[str, Any], *comments: str) -> str:

@@ -82,3 +82,15 @@ def test_the_stack_is_placed_by_labels_and_runs(node, generate, home, tmp_path):
     [left] = (home / "runs").iterdir()
     assert_same_bits(left, swarmlqg.run(swarmlqg.load(scenario), out=tmp_path))
     assert swarmlqg.open_run(left).summary["settings"]["curve"]
+
+
+def test_every_task_of_a_large_stack_gets_an_address(node, generate, home):
+    (home / "large.yaml").write_text("model: uav\nlayout: {shape: tree, agents: 260}\n")
+    folder = generate("--graph=large.yaml", "--stack", "--insecure")
+    node("stack", "deploy", "--resolve-image=never", "--compose-file=stack.yml", "large", cwd=folder)
+
+    # No node has a label, so no container starts. A task stays New until it has its address.
+    def pending():
+        return node("stack", "ps", "--format={{.CurrentState}}", "large").count("Pending")
+
+    until(lambda: pending() == 261, "an address for every task")

@@ -1,5 +1,6 @@
 """`launch compose` and `launch keys`, without Docker."""
 
+import ipaddress
 import json
 import re
 
@@ -14,6 +15,7 @@ from support import ROOT, launch, scenario
 from swarmlqg.agents.security import read_key
 from swarmlqg.launch.deploy.folder import write_folder
 from swarmlqg.launch.deploy.names import service_names
+from swarmlqg.launch.deploy.services import Swarm, compose_file, stack_file
 from swarmlqg.runtime.resolved import to_document
 
 ODD = ROOT / "tests/deploy/odd_names.json"
@@ -108,6 +110,22 @@ def test_an_insecure_stack_says_so_and_has_no_keys(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("stack", "agents", "named"),
+    [(False, 252, False), (False, 253, True), (True, 125, False), (True, 126, True), (True, 254, True)],
+)
+def test_the_network_has_an_address_for_every_container_and_node(stack, agents, named):
+    swarm = Swarm(service_names([str(i) for i in range(agents)]), "image", [], 1, True, False)
+    text = stack_file(swarm) if stack else compose_file(swarm, 1, 1)
+    network = read_yaml(text[text.index("\nnetworks:") :])["networks"]["default"]
+    assert ("ipam" in network) == named
+    subnet = "10.0.1.0/24"
+    if named:
+        subnet = re.fullmatch(r"\$\{SWARMLQG_SUBNET:-(.*)\}", network["ipam"]["config"][0]["subnet"])[1]
+    gateway, containers, nodes = 1, agents + 1, (agents + 1) * stack
+    assert len(list(ipaddress.ip_network(subnet).hosts())) >= gateway + containers + nodes
+
+
+@pytest.mark.parametrize(
     ("options", "cause"),
     [
         (["--graph=five_node", "--loss=2"], "loss must be"),
@@ -115,10 +133,12 @@ def test_an_insecure_stack_says_so_and_has_no_keys(tmp_path):
         (["--graph=five_node", "--dt=5"], "unstable"),
         (["--graph", scenario("ring"), "--protocol=state"], "ring.yaml"),
         (["--graph=../large.yaml", "--stack"], "a stack allows"),
+        (["--graph=../many.yaml"], "and 1,022 agents, not 1,023"),
     ],
 )
 def test_what_cannot_run_is_refused_with_nothing_written(tmp_path, options, cause):
     (tmp_path / "large.yaml").write_text("model: crazyflie\nlayout: {shape: star, agents: 300}\n")
+    (tmp_path / "many.yaml").write_text("model: uav\nlayout: {shape: tree, agents: 1023}\n")
     (tmp_path / "here").mkdir()
     assert cause in launch("compose", *options, cwd=tmp_path / "here", code=2).stderr
     assert not list((tmp_path / "here").iterdir())

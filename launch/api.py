@@ -75,7 +75,11 @@ class Run:
         return verify(self._record)
 
     def export(self, output: FilePath) -> Path:
-        """Write the arrays as .npz, .csv, .mat or .mcap. An earlier export is replaced."""
+        """Write `t`, `x`, `u` and `y` as .npz, .csv, .mat or .mcap, by the extension, and return the path.
+
+        An earlier export is replaced. Raises InputError for another extension or a path that cannot be
+        used, and SwarmError if the disk fails or is full.
+        """
         from .results.export import export
 
         return export(self._record, Path(output))

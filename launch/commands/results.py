@@ -1,12 +1,15 @@
 """`launch report`, `launch plot` and `launch export`."""
 
 import logging
+from collections.abc import Callable, Generator
+from contextlib import contextmanager
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
-from ..console import note, out
+from ..console import err, note, out
 from . import options as o
 
 if TYPE_CHECKING:
@@ -53,7 +56,32 @@ def export(
     """Write t and each agent's x, u and y for NumPy, spreadsheets, MATLAB or Foxglove."""
     from ..results.export import export
 
-    out.print(str(export(_open(run), output)))
+    with _progress("exporting") as show:
+        export(_open(run), output, show)
+    out.print(str(output))
+
+
+@contextmanager
+def _progress(task: str) -> Generator[Callable[[float], None]]:
+    """Shows the share done, on standard error: a bar in a terminal, or a line now and then in a log."""
+    from rich.progress import Progress
+
+    from ..progress import LOG_INTERVAL
+
+    if err.is_terminal:
+        with Progress(console=err, transient=True) as bar:
+            row = bar.add_task(task, total=1)
+            yield lambda share: bar.update(row, completed=share)
+        return
+    due = monotonic() + LOG_INTERVAL
+
+    def log(share: float) -> None:
+        nonlocal due
+        if monotonic() >= due:
+            due = monotonic() + LOG_INTERVAL
+            err.print(f"{task}: {int(100 * share)}%")
+
+    yield log
 
 
 class _Notes(logging.Handler):

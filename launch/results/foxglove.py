@@ -1,94 +1,133 @@
 """A run as MCAP with JSON messages. Foxglove knows its own schemas by their names."""
 
 import json
-import math
+from functools import lru_cache
 from importlib.metadata import version
 from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.colors import to_rgba
-from mcap.writer import Writer
+from mcap.records import Channel, Header, Metadata, Schema
 
-from ...agents.arrays import Array
+from ...agents.arrays import Index
 from ...agents.errors import InputError
+from ...runtime.problem import Problem
 from ...runtime.record.cost import stage_costs
 from ...runtime.record.reader import Record
+from .decimals import decimal_lines
 from .formation import Formation, trace_formation
+from .mcap_file import McapFile
 from .names import identifiers, labels
+from .sources import OnProgress, Stretch, by_stretch, stacked_columns
 from .style import agent_colours
 
 _LAST_SECOND = 2**32 - 1
+_TIME_ZERO = {"sec": 0, "nsec": 0}
 _UPRIGHT = {"x": 0.0, "y": 0.0, "z": 0.0, "w": 1.0}
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
-def write_mcap(record: Record, file: BinaryIO) -> None:
+def write_mcap(record: Record, file: BinaryIO, progress: OnProgress) -> None:
     problem = record.problem
     if record.ticks * problem.dt > _LAST_SECOND:
         raise InputError("the run is longer than the 136 years that Foxglove can count. Export to .npz")
-    formation, words = trace_formation(record), identifiers(problem.names)
-    frames = [f"agents/{word}" for word in words.values()]
-    writer = Writer(file)
-    writer.start(library=f"swarmlqg {version('swarmlqg')}")
-    writer.add_metadata("swarmlqg", {"summary": json.dumps(record.summary)})
-
-    def schema(name: str, example: dict[str, Any]) -> int:
-        return writer.register_schema(
-            name, "jsonschema", _encode({"title": name, **_shape(example)}).encode()
-        )
-
-    def send(channel: int, time: int, message: dict[str, Any]) -> None:
-        writer.add_message(channel, time, _encode(message).encode(), time)
-
-    signals = schema("swarmlqg.Agent", {"x": [0.0], "u": [0.0], "y": [0.0]})
-    agents = {
-        agent.name: writer.register_channel(
-            f"/{frame}",
-            "json",
-            signals,
-            {"name": agent.name, **{letter: _encode(labels(agent, letter)) for letter in "xu"}},
-        )
-        for agent, frame in zip(problem.agents, frames, strict=True)
-    }
-    cost = writer.register_channel("/cost", "json", schema("swarmlqg.Cost", {"cost": 0.0}))
-    example = {"transforms": [_transform(0, "", [0.0] * 3)]}
-    transforms = writer.register_channel("/tf", "json", schema("foxglove.FrameTransforms", example))
+    formation = trace_formation(record)
+    frames = [f"agents/{word}" for word in identifiers(problem.names).values()]
     scene = _scene(problem.names, frames, formation)
-    send(writer.register_channel("/scene", "json", schema("foxglove.SceneUpdate", scene)), 0, scene)
+    examples = {
+        "swarmlqg.Agent": {"x": [0.0], "u": [0.0], "y": [0.0]},
+        "swarmlqg.Cost": {"cost": 0.0},
+        "foxglove.FrameTransforms": {"transforms": [_transform(_TIME_ZERO, "", [0.0] * 3)]},
+        "foxglove.SceneUpdate": scene,
+    }
+    schemas = [
+        Schema(id=i, name=name, encoding="jsonschema", data=_encode({"title": name, **_shape(like)}).encode())
+        for i, (name, like) in enumerate(examples.items(), 1)
+    ]
+    topics: list[tuple[str, int, dict[str, str]]] = [
+        (f"/{frame}", 1, {"name": agent.name, **{key: _encode(labels(agent, key)) for key in "xu"}})
+        for agent, frame in zip(problem.agents, frames, strict=True)
+    ]
+    topics += [("/cost", 2, {}), ("/tf", 3, {}), ("/scene", 4, {})]
+    channels = [
+        Channel(id=i, topic=topic, message_encoding="json", schema_id=schema, metadata=about)
+        for i, (topic, schema, about) in enumerate(topics, 1)
+    ]
+    header = Header(profile="", library=f"swarmlqg {version('swarmlqg')}")
+    summary = Metadata(name="swarmlqg", metadata={"summary": json.dumps(record.summary)})
+    mcap, ticks = (
+        McapFile(file, header, summary, schemas, channels),
+        _TickMessages(problem, formation, frames),
+    )
+    mcap.add_chunk(np.array([channels[-1].id]), np.array([0]), [_encode(scene).encode()])
+    for stretch in by_stretch(record, progress):
+        mcap.add_chunk(*ticks.encode(stretch))
+    mcap.finish()
 
-    for block in record.blocks():
-        places = formation.slots + formation.offsets(block.x)
-        places = np.pad(places, [(0, 0), (0, 0), (0, 3 - places.shape[2])])
-        for row, stage in enumerate(stage_costs(problem, block.x, block.u).tolist()):
-            time = round((block.tick + row) * problem.dt * 1e9)
-            x, u, y = block.x[row].tolist(), block.u[row].tolist(), block.y[row].tolist()
-            # JSON has no NaN, so what is unknown is left out.
-            for name, channel in agents.items():
-                parts = x[problem.x_slices[name]], u[problem.u_slices[name]], y[problem.y_slices[name]]
-                if known := {key: part for key, part in zip("xuy", parts, strict=True) if _finite(part)}:
-                    send(channel, time, known)
-            if math.isfinite(stage):
-                send(cost, time, {"cost": stage})
-            placed = zip(frames, places[row].tolist(), strict=True)
-            send(transforms, time, {"transforms": [_transform(time, *at) for at in placed if _finite(at[1])]})
-    writer.finish()
+
+class _TickMessages:
+    """The messages of each tick: one for each agent, the cost, and the transforms, on channels 1, 2, ...
+
+    They differ from tick to tick only in their numbers, so these are filled into a template. A message is
+    made of parts: x, u or y of an agent, the cost, or an agent's place. JSON has no NaN, so a part that is
+    not wholly known is left out, and so is a message with no part, except the transforms.
+    """
+
+    def __init__(self, problem: Problem, formation: Formation, frames: list[str]) -> None:
+        self._problem, self._formation = problem, formation
+        self._order = np.array(stacked_columns(problem)[1:])
+        widths = [width for agent in problem.agents for width in (agent.n, agent.m, agent.p)]
+        self._blank_widths = [*widths, 1, *[1, 1, 1] * len(frames)]  # how many numbers each %b stands for
+        self._part_starts = np.cumsum([0, *widths, 1, *[3] * len(frames)])[:-1]
+        # A frame's name has only letters, digits, _ and /, so it cannot be taken for a %b or for the time.
+        places = [_encode(_transform("@", frame, ["%b"] * 3)).replace('"%b"', "%b") for frame in frames]
+        self._messages = [*[['"x":[%b]', '"u":[%b]', '"y":[%b]']] * len(frames), ['"cost":%b'], places]
+        self._template = lru_cache(64)(self._make_template)
+
+    def encode(self, stretch: Stretch) -> tuple[Index, Index, list[bytes]]:
+        """Channels, times in nanoseconds and messages, in order of time."""
+        places = self._formation.slots + self._formation.offsets(stretch.x)
+        places = np.pad(places, [(0, 0), (0, 0), (0, 3 - places.shape[2])]).reshape(len(places), -1)
+        costs = stage_costs(self._problem, stretch.x, stretch.u)
+        numbers = np.column_stack([np.hstack(stretch).take(self._order, axis=1), costs, places])
+        known = np.logical_and.reduceat(np.isfinite(numbers), self._part_starts, axis=1)
+        fills, count = tuple(decimal_lines(numbers, self._blank_widths).split(b"\n")), len(self._blank_widths)
+        times = np.rint(stretch.t[:, 0] * 1e9).astype(np.int64)
+        channels: list[Index] = []
+        messages: list[bytes] = []
+        for row, time in enumerate(times.tolist()):
+            used, between_stamps = self._template(known[row].tobytes())
+            template = (b'{"sec":%d,"nsec":%d}' % divmod(time, 10**9)).join(between_stamps)
+            messages += (template % fills[row * count : (row + 1) * count]).split(b"\n")
+            channels.append(used)
+        return np.concatenate(channels), np.repeat(times, list(map(len, channels))), messages
+
+    def _make_template(self, known: bytes) -> tuple[Index, list[bytes]]:
+        """`known` has a flag for each part. Returns the channels, and a line for each, cut at the times."""
+        flags, text = iter(known), ""
+        sent: list[bool] = []
+        for parts in self._messages:
+            body, comma = "", ""
+            for part in parts:
+                if next(flags):
+                    body, comma = body + comma + part, ","
+                else:
+                    body += "%.0b" * part.count("%b")  # takes the numbers, and prints nothing
+            sent.append(bool(comma) or parts is self._messages[-1])
+            if parts is self._messages[-1]:
+                text += f'{{"transforms":[{body}]}}'
+            else:
+                text += f"{{{body}}}\n" if comma else body
+        return 1 + np.flatnonzero(sent), text.encode().split(b'"@"')
 
 
-def _finite(values: list[float]) -> bool:
-    return all(map(math.isfinite, values))
-
-
-def _stamp(nanoseconds: int) -> dict[str, int]:
-    return {"sec": nanoseconds // 10**9, "nsec": nanoseconds % 10**9}
-
-
-def _vector(values: list[float] | Array) -> dict[str, float]:
+def _vector(values: list[Any]) -> dict[str, Any]:
     return {"x": values[0], "y": values[1], "z": values[2]}
 
 
-def _transform(time: int, frame: str, place: list[float]) -> dict[str, Any]:
+def _transform(stamp: object, frame: str, place: list[Any]) -> dict[str, Any]:
     return {
-        "timestamp": _stamp(time),
+        "timestamp": stamp,
         "parent_frame_id": "world",
         "child_frame_id": frame,
         "translation": _vector(place),
@@ -106,10 +145,10 @@ def _scene(names: tuple[str, ...], frames: list[str], formation: Formation) -> d
             return {"pose": pose, "color": dict(zip("rgba", to_rgba(colour), strict=True))}
 
         return {
-            "timestamp": _stamp(0),
+            "timestamp": _TIME_ZERO,
             "frame_id": frame,
             "id": frame,
-            "lifetime": _stamp(0),
+            "lifetime": _TIME_ZERO,
             "frame_locked": True,
             "spheres": [look(0.0) | {"size": _vector([size] * 3)}],
             "texts": [

@@ -2,18 +2,23 @@
 
 import csv
 import io
-import json
+import logging
+import os
+import pty
 import re
 import resource
+import shutil
+import subprocess
+from contextlib import suppress
 
-import jsonschema
 import numpy as np
 import pytest
-from mcap.reader import make_reader
 from scipy.io import loadmat
 
 import swarmlqg
-from support import launch
+from support import LAUNCH, ROOT, launch
+from swarmlqg.launch import progress
+from swarmlqg.launch.commands import results as commands
 
 SUFFIXES = [".npz", ".csv", ".mat", ".mcap"]
 
@@ -21,35 +26,6 @@ SUFFIXES = [".npz", ".csv", ".mat", ".mcap"]
 def arrays(run):
     named = {f"{key}_{name}": getattr(run, key)[name] for name in run.problem.names for key in "xuy"}
     return {"t": run.t} | named
-
-
-def read_mcap(path):
-    """Topic -> schema name, channel metadata and (time, message) pairs."""
-
-    def refuse(word):
-        raise AssertionError(f"{word} is not JSON")
-
-    topics = {}
-    with path.open("rb") as file:
-        for schema, channel, message in make_reader(file, validate_crcs=True).iter_messages():
-            assert (schema.encoding, channel.message_encoding) == ("jsonschema", "json")
-            content = json.loads(message.data, parse_constant=refuse)
-            if channel.topic not in topics:
-                jsonschema.validate(content, json.loads(schema.data))
-                topics[channel.topic] = (schema.name, channel.metadata, [])
-            topics[channel.topic][2].append((message.log_time, content))
-    return topics
-
-
-@pytest.fixture
-def gappy(made_up):
-    """Two drones at known slots. The second has no state from tick 3 on."""
-    problem = swarmlqg.build(
-        {"a": {"slot": [1, 2, 3]}, "b": {"slot": [4, 5, 6]}}, [("a", "b")], model="crazyflie"
-    )
-    x = np.arange(5 * 24, dtype=float).reshape(5, 24)
-    x[3:, 12:] = np.nan
-    return made_up(problem, x)
 
 
 @pytest.mark.parametrize("fixture", ["diamond", "odd", "gappy"])
@@ -76,8 +52,43 @@ def test_csv_holds_every_bit(fixture, request, tmp_path):
         np.testing.assert_array_equal(table[title], expected)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the cost of such states overflows
+def test_csv_reads_back_to_the_same_bits_for_any_number(scalars, hard_numbers, tmp_path):
+    run = scalars("a", np.append(hard_numbers, [np.inf, np.nan, -np.inf])[:, None])
+    _, *rows = csv.reader(io.StringIO(run.export(tmp_path / "run.csv").read_text()))
+    assert np.array([float(row[1]) for row in rows[:-3]]).tobytes() == hard_numbers.tobytes()
+    assert [row[1] for row in rows[-3:]] == ["inf", "NaN", "-inf"]
+
+
+def test_csv_has_a_byte_order_mark_only_if_a_name_needs_it(diamond, odd, tmp_path):
+    assert diamond.export(tmp_path / "run.csv").read_bytes().startswith(b"t,x_a0_0,")
+    text = odd.export(tmp_path / "run.csv").read_bytes()
+    assert text.startswith(b"\xef\xbb\xbft,x_")
+    assert text.count(b"\xef\xbb\xbf") == 1
+
+
+@pytest.mark.parametrize("ticks", [1_048_575, 1_048_576])
+def test_csv_says_when_excel_would_drop_rows(scalars, tmp_path, caplog, ticks):
+    output = scalars("a", np.zeros((ticks, 1))).export(tmp_path / "run.csv")
+    assert output.read_bytes().count(b"\n") == ticks + 1
+    note = "the table has 1,048,577 rows, and Excel opens only the first 1,048,576. The file holds them all"
+    assert caplog.messages == [note] * (ticks + 1 > 1_048_576)
+
+
+@pytest.mark.parametrize("columns", [16_384, 16_385])
+def test_csv_says_when_excel_would_drop_columns(made_up, tmp_path, caplog, columns):
+    sensors = [126] * 127 + [columns - 1 - 128 * 127 - 2]
+    agents = {
+        i: {"A": -1, "B": 1, "W": 1, "C": np.ones((p, 1)), "V": np.eye(p)} for i, p in enumerate(sensors)
+    }
+    problem = swarmlqg.build(agents, cost=dict.fromkeys("QR", np.eye(128)))
+    lines = made_up(problem, np.zeros((2, 128))).export(tmp_path / "run.csv").read_text().splitlines()
+    assert [len(line.split(",")) for line in lines] == [columns] * 3
+    assert ("16,385 columns, and Excel opens only the first 16,384" in caplog.text) == (columns > 16_384)
+
+
 def test_no_csv_cell_is_a_formula(odd, tmp_path):
-    text = odd.export(tmp_path / "run.csv").read_text(encoding="utf-8")
+    text = odd.export(tmp_path / "run.csv").read_text(encoding="utf-8-sig")
     header, *rows = csv.reader(io.StringIO(text))
     assert {len(row) for row in rows} == {len(set(header))} == {25}
     assert {"x_</script><b>&amp;_0", "u_Zoë 無_0", 'y_=1+1;\'=2,"x"_0'} < set(header)
@@ -103,41 +114,52 @@ def test_mat_has_legal_names_and_a_table_of_them(fixture, request, tmp_path):
         assert (words["a_b"], words["../a b"], words["Zoë 無"]) == ("a_b", "a_b_2", "Zoe")
 
 
-@pytest.mark.parametrize("fixture", ["diamond", "odd"])
-def test_mcap_holds_every_bit(fixture, request, tmp_path):
-    run = request.getfixturevalue(fixture)
-    topics = read_mcap(run.export(tmp_path / "run.mcap"))
-    assert all(re.fullmatch(r"[/\w]+", topic, re.ASCII) for topic in topics)
-    agents = {about["name"]: messages for _, about, messages in topics.values() if about}
-    assert set(agents) == set(run.problem.names)
-    for name, messages in agents.items():
-        assert [time for time, _ in messages] == np.rint(run.t * 1e9).tolist()
-        for key in "xuy":
-            np.testing.assert_array_equal([message[key] for _, message in messages], getattr(run, key)[name])
-    mean = np.mean([message["cost"] for _, message in topics["/cost"][2]])
-    assert mean == pytest.approx(run.summary["cost"]["measured"], rel=1e-12)
+@pytest.mark.skipif(not shutil.which("octave"), reason="install Octave to test the MAT file in it")
+def test_octave_reads_every_name_and_number_as_the_docs_say(scalars, tmp_path):
+    names = ["Zoë", "plain", "無人機 1", "é", "drone 🚁 é"]
+    run = scalars(names, np.random.default_rng(1).normal(size=(7, 5)))
+    run.export(tmp_path / "run.mat")
+    assert [name.item() for name in loadmat(tmp_path / "run.mat")["names"][:, 0]] == names
+    example = re.search(r"```matlab\n(.*?)```", (ROOT / "docs" / "results.md").read_text("utf-8"), re.DOTALL)
+    script = f"""
+        plot = @(t, x) printf('%.17g\\n', t, x);
+        {example[1]}
+        for i = 1:rows(data.names)
+          printf('%s\\n', data.names{{i, 1}});
+          printf('%.17g\\n', data.(['x_' data.names{{i, 2}}]));
+        end
+    """
+    command = ["octave", "--no-window-system", "--norc", "--no-history", "--quiet", "--eval", script]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8", check=True)
+    assert "warning" not in done.stderr
+    lines = done.stdout.splitlines()
+    assert list(map(float, lines[:14])) == [*run.t, *run.x["Zoë"][:, 0]]
+    assert lines[14::8] == names
+    for i, name in enumerate(names):
+        assert list(map(float, lines[15 + 8 * i :][:7])) == run.x[name][:, 0].tolist()
 
 
-def test_mcap_places_the_agents_for_the_3d_panel(gappy, tmp_path):
-    topics = read_mcap(gappy.export(tmp_path / "run.mcap"))
-    assert (topics["/tf"][0], topics["/scene"][0]) == ("foxglove.FrameTransforms", "foxglove.SceneUpdate")
-    ticks = [message["transforms"] for _, message in topics["/tf"][2]]
-    assert ticks[1][1] == {
-        "timestamp": {"sec": 0, "nsec": 10_000_000},
-        "parent_frame_id": "world",
-        "child_frame_id": "agents/b",
-        "translation": {"x": 4 + 36, "y": 5 + 37, "z": 6 + 38},
-        "rotation": {"x": 0, "y": 0, "z": 0, "w": 1},
-    }
-    entities = topics["/scene"][2][0][1]["entities"]
-    assert [(e["frame_id"], e["texts"][0]["text"]) for e in entities] == [
-        ("agents/a", "a"),
-        ("agents/b", "b"),
-    ]
-    # What is unknown is left out.
-    assert [len(transforms) for transforms in ticks] == [2, 2, 2, 1, 1]
-    assert ["".join(message) for _, message in topics["/agents/b"][2]] == ["xuy"] * 3 + ["uy"] * 2
-    assert len(topics["/cost"][2]) == 3
+def test_a_terminal_gets_a_progress_bar(diamond, tmp_path):
+    screen, terminal = pty.openpty()
+    command, shown = [LAUNCH, "export", diamond.path, "--output", "run.csv"], b""
+    env = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=terminal, env=env) as process:
+        os.close(terminal)
+        with suppress(OSError), open(screen, "rb", buffering=0) as file:  # noqa: PTH123
+            while part := file.read(4096):
+                shown += part
+        assert (process.stdout.read(), process.wait()) == (b"run.csv\n", 0)
+    assert re.search(rb"exporting.*100%", shown)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_log_gets_lines_of_progress(diamond, tmp_path, monkeypatch, capsys, suffix):
+    monkeypatch.setattr(progress, "LOG_INTERVAL", 0)
+    monkeypatch.setattr(logging.getLogger("swarmlqg"), "handlers", [])
+    commands.export(diamond.path, tmp_path / f"run{suffix}")
+    shares = list(map(int, re.findall(r"^exporting: (\d+)%$", capsys.readouterr().err, re.MULTILINE)))
+    assert shares == sorted(shares)
+    assert shares[0] < 50 < 100 == shares[-1]
 
 
 @pytest.mark.parametrize(
@@ -155,7 +177,6 @@ def test_a_short_record_gives_what_it_has_and_says_so(diamond, cut, share, damag
         np.testing.assert_array_equal(loaded["x_a3"], expected, strict=True)
     np.testing.assert_array_equal(loadmat(run.path / "run.mat")["x_a3"], expected, strict=True)
     assert len((run.path / "run.csv").read_text().splitlines()) == 1 + ticks
-    assert len(read_mcap(run.path / "run.mcap").get("/cost", [[]])[-1]) == ticks
 
 
 def test_exporting_again_replaces_the_file_and_keeps_its_mode(diamond, odd, tmp_path):

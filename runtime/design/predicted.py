@@ -8,7 +8,7 @@ import numpy as np
 from ...agents.arrays import Array
 from ...agents.errors import InputError
 from ..problem import Problem
-from .regulators import Entries, Part, dynamics_matrix
+from .regulators import Part, dynamics_matrix
 from .riccati import NoSolution, lyapunov
 from .sampling import TickModel, tick_models
 from .synthesis import GainSet
@@ -22,13 +22,10 @@ def predicted_cost(problem: Problem, gains: GainSet, models: Mapping[str, TickMo
     for name, regulator in gains.regulators.items():
         model = models[name]
         for part in regulator.parts:
-            # Every mode has the dynamics of the part's first block.
-            n, m = part.modes.lq.B.shape[1:]
-            variables = regulator.variables[np.concatenate([part.x[:n], regulator.n + part.u[:m]])]
-            step = Entries.cut(dynamics, variables).dense(n + m)[:n]
+            loop = regulator.closed_loop(part, dynamics)
             try:
-                with threads_for(n):
-                    total += _part_cost(part, step, regulator.x_slices[name], model, model.G @ gains.L[name])
+                with threads_for(loop.shape[-1]):
+                    total += _part_cost(part, loop, regulator.x_slices[name], model, model.G @ gains.L[name])
             except NoSolution:
                 return None
     return total
@@ -53,7 +50,7 @@ def unstable_tick(problem: Problem, gains: GainSet) -> InputError:
     )
 
 
-def _part_cost(part: Part, step: Array, block: slice, model: TickModel, L: Array) -> float:
+def _part_cost(part: Part, regulated: Array, block: slice, model: TickModel, L: Array) -> float:
     """One Lyapunov equation for each mode, in η and the agent's estimation error e.
 
     η <- (A + B F) η - E L (C e + v)        e <- (A + L C) e + w + L v        x = η + E e,  u = F η
@@ -66,7 +63,7 @@ def _part_cost(part: Part, step: Array, block: slice, model: TickModel, L: Array
     E[at, own] = 1
 
     loop = np.zeros((k, n + size, n + size))
-    loop[:, :n, :n] = step[:, :n] + step[:, n:] @ F
+    loop[:, :n, :n] = regulated
     loop[:, :n, n:] = -E @ L @ model.C
     loop[:, n:, n:] = model.A + L @ model.C
     output = np.zeros((k, n + m, n + size))

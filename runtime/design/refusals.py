@@ -13,6 +13,7 @@ from .delays import delays_from
 from .modes import Mode, unreachable_mode, unseen_mode
 from .regulators import dynamics_matrix
 from .sampling import per_model, too_fast
+from .sensors import exact_directions, foreseen_measurements
 
 _LONGEST_DELAY = 10_000  # ticks
 _MOST_GIB = 2
@@ -44,7 +45,8 @@ def check_assumptions(problem: Problem, cost: csr_array) -> None:
     """
 
     def check(agent: Agent) -> None:
-        if error := _out_of_reach(problem, agent, certain=True) or _undisturbed(problem, agent):
+        error = _out_of_reach(problem, agent, certain=True)
+        if error := error or _too_exact(problem, agent) or _undisturbed(problem, agent):
             raise error
 
     per_model(problem, check)
@@ -68,6 +70,13 @@ def unsolved(problem: Problem, members: Sequence[str], equation: str, *, sampled
     for agent in agents:
         if sampled and (error := _lost(problem, agent)):
             return error
+    if equation == "estimation" and exact_directions(agents[0].V).size:
+        return problem.source.error(
+            (*at, "V"),
+            "with this singular V there is no stable Kalman filter within double precision, as happens "
+            "when the path from the noise to an exact measurement has a zero on the unit circle",
+            "Give every measurement a little noise in V.",
+        )
     return problem.source.error(
         at,
         f"the {equation} Riccati equation of {_listed('agent', members)} has no stabilizing solution "
@@ -93,8 +102,26 @@ def _out_of_reach(problem: Problem, agent: Agent, *, certain: bool) -> InputErro
     return None
 
 
+def _too_exact(problem: Problem, agent: Agent) -> InputError | None:
+    at = ("agents", agent.name, "V")
+    if not exact_directions(agent.V).size:
+        return None
+    if problem.time == "continuous":
+        cause = "V is singular, but in continuous time it must be positive definite"
+        return problem.source.error(at, cause, "Give every measurement some noise of its own.")
+    if (rows := foreseen_measurements(agent)) is None:
+        return None
+    return problem.source.error(
+        at,
+        f"C Y C' + V is singular: {'a blend of ' * (len(rows) > 1)}"
+        f"{_listed('measurement', [f'y[{i}]' for i in rows])} has no noise, and is known before it is taken",
+        "Remove a measurement that repeats what is known, or give it some noise in V.",
+    )
+
+
 def _undisturbed(problem: Problem, agent: Agent) -> InputError | None:
-    noise = csr_array(np.block([[agent.W, agent.U], [agent.U.T, agent.V]]))
+    exact = exact_directions(agent.V)  # U has no part along these, so noise there changes no mode
+    noise = csr_array(np.block([[agent.W, agent.U], [agent.U.T, agent.V + exact @ exact.T]]))
     mode = unseen_mode(csr_array(agent.A.T), csr_array(agent.C.T), noise, discrete=problem.time == "discrete")
     return mode and problem.source.error(
         ("agents", agent.name, "W"),

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from ...agents.arrays import Array, Index
 from ..problem import Problem, stacked
 from . import riccati
-from .modal import Modes, decouple
+from .modal import Modes, solve_in_modes
 from .sampling import Model
 from .threads import threads_for
 
@@ -96,6 +96,14 @@ class Regulator:
             X[own[:, None], own] = np.einsum("j,jab->ab", weights, part.solution.X[:, at[:, None], at])
         return X
 
+    def closed_loop(self, part: Part, dynamics: csr_array) -> Array:
+        """A + B F for each mode of a part, with A and B taken from a `dynamics_matrix`."""
+        # Every mode has the dynamics of the part's first block.
+        n, m = part.modes.lq.B.shape[1:]
+        variables = self.variables[np.concatenate([part.x[:n], self.n + part.u[:m]])]
+        step = Entries.cut(dynamics, variables).dense(n + m)[:n]
+        return step[:, :n] + step[:, n:] @ part.solution.F
+
     def reordered(self, F: Array, order: Sequence[str]) -> Array:
         """A gain with its blocks in another order."""
         if tuple(order) == tuple(self.x_slices):
@@ -153,8 +161,8 @@ class Regulators:
             Z, M = dynamics.dense(size), cost.dense(size)
             lq = riccati.LQ(Z[:n, :n], Z[:n, n:], M[:n, :n], M[n:, n:], M[:n, n:], self._discrete)
             with threads_for(n):
-                modes = decouple(lq, k)
-                self._solved[key] = modes, riccati.solve(modes.lq)
+                modes, solution = solve_in_modes(lq, k)
+            self._solved[key] = modes, solution
             self._held += 2 * modes.T.size + 3 * size**2 // len(modes.T)
         return self._solved[key]
 

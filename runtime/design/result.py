@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from ...agents.arrays import Array
 from ..graph import Graph
 from ..problem import Problem
+from .memory import TimeConstants, memory, time_constants
 from .predicted import predicted_cost, unstable_tick
 from .realizations import reduced_innovation
 from .sampling import TickModel
@@ -44,6 +45,12 @@ class Design:
     staged: dict[str, tuple[Array, ...]] = field(repr=False)
     costs: Costs
     notes: tuple[str, ...]
+    time_constants: dict[str, TimeConstants] = field(repr=False)  # in ticks, of the gains as they are run
+
+    @property
+    def memory(self) -> float:
+        """The closed loop's slowest time constant in ticks, with the delays of the links added."""
+        return memory(self.problem, self.graph, self.time_constants)
 
     def controller(self) -> "StateSpace":
         """The whole swarm's controller as a python-control system, with u = K y (no minus sign).
@@ -87,10 +94,11 @@ def design(
             if predicted is None:
                 raise unstable_tick(problem, gains)
         F0 = {name: regulator.gain() for name, regulator in per_tick.alone.items()}
+        constants = time_constants(gains, models, tick_L)
 
     staged, notes = gains.staged, graph.notes
     if delay_blind and graph.delayed:
         staged, predicted = dict.fromkeys(problem.names, ()), None
         notes += ("the gains ignore the delays, so no cost is predicted; the optimum shown allows for them",)
     costs = Costs(gains.optimal, gains.centralized, gains.isolated, predicted)
-    return Design(problem, graph, gains.F, gains.L, tick_L, models, F0, staged, costs, notes)
+    return Design(problem, graph, gains.F, gains.L, tick_L, models, F0, staged, costs, notes, constants)

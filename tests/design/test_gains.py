@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import threadpoolctl
 from scipy.integrate import quad_vec
-from scipy.linalg import expm, solve_continuous_are, solve_discrete_are
+from scipy.linalg import expm, solve_continuous_are, solve_continuous_lyapunov, solve_discrete_are
 
 from support import outside_file, reference, scenario
 from swarmlqg.agents.errors import InputError
@@ -265,3 +265,41 @@ def test_thread_settings_are_restored_and_change_no_bit():
 def test_a_formation_that_cannot_drift_needs_no_anchor(spring):
     result = design(formation([uav(i, spring=spring) for i in range(16)], tree(16), [0, 1], anchor=0))
     assert_close(result.F["0"], scipy_gain(*subproblem(result, "0"), discrete=True))
+
+
+@pytest.mark.parametrize("gains", ["continuous", "sampled"])
+@pytest.mark.parametrize(("anchor", "cheap"), [(1, 1), (1e5, 1), (1e9, 1), (1e12, 1), (1, 1e-10)])
+def test_weights_that_are_far_apart_cost_a_split_no_digits(anchor, cheap, gains):
+    effort, dt = np.where(np.arange(17) == 5, cheap, 1), 1e-6 if gains == "continuous" else 0.01
+    agents = [uav(i) for i in range(17)]
+    p = formation(agents, tree(17), [0, 1], anchor=anchor, effort=effort, gains=gains, dt=dt)
+    if anchor <= 1e5 and cheap == 1:
+        assert len(Synthesis(p, gains).regulator(p.names).parts[0].modes.T) == 17
+    result = design(p)
+    F, (A, B, Q, R, _) = result.F["0"], subproblem(result, "0")
+    if gains == "sampled":
+        better = policy_improvement(A, B, Q, R, F)
+    else:
+        # SciPy's answer is good only relative to the largest entry, so it is refined on its residual.
+        X, loop = np.zeros(A.shape, np.longdouble), A + B @ F
+        for _ in range(3):
+            residual = loop.T @ X + X @ loop + Q + F.T @ R.astype(np.longdouble) @ F
+            X += solve_continuous_lyapunov(loop.T, -residual.astype(float))
+        better = -np.linalg.solve(R, B.T @ X.astype(float))
+    unit = np.abs(F).max(axis=1, keepdims=True)
+    assert_close(F / unit, better / unit)
+
+
+@pytest.mark.parametrize("gains", ["continuous", "sampled"])
+def test_like_agents_with_cross_terms_are_split(gains):
+    rng = np.random.default_rng(0)
+    ties, root = (
+        formation([agent(i, 0, 1) for i in range(9)], tree(9), [0]).Q.toarray(),
+        rng.normal(size=(6, 6)),
+    )
+    own = root @ root.T
+    Q, R, N = (np.kron(ties, M) for M in (own[:4, :4], own[4:, 4:], own[:4, 4:]))
+    p = problem([uav(i) for i in range(9)], tree(9), Q + np.eye(36), R, N, gains=gains)
+    assert [len(part.modes.T) for part in Synthesis(p, gains).regulator(p.names).parts] == [9]
+    result = design(p)
+    assert_close(result.F["0"], scipy_gain(*subproblem(result, "0"), gains == "sampled"), 1e-9)

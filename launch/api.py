@@ -186,7 +186,21 @@ def _with(problem: object, **overrides: Any) -> Problem:
         raise InputError(
             f"expected a problem from swarmlqg.load or swarmlqg.build, not {type(problem).__name__}"
         )
-    return replace(problem, **validate_options(overrides))
+    changed = replace(problem, **validate_options(overrides))
+    if problem.time == "discrete" and changed.dt != problem.dt:
+        raise InputError(
+            f"option --dt: the matrices of this discrete scenario are per tick of {problem.dt:g} s. "
+            "Leave dt as it is, or state it where the scenario is loaded or built."
+        )
+    if problem.time == "discrete" and overrides.get("gains") == "continuous":
+        raise InputError("option --gains: a discrete scenario has no continuous gains. Use sampled gains.")
+    if not changed.duration / changed.dt < 1e15:
+        option = "duration" if changed.dt == problem.dt else "dt"
+        raise InputError(
+            f"option --{option}: {changed.duration:g} s in ticks of {changed.dt:g} s is over 1e+15 ticks. "
+            "Shorten the run or lengthen the tick."
+        )
+    return changed
 
 
 def _finished(summary: dict[str, Any]) -> Run:

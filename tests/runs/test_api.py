@@ -100,6 +100,25 @@ def test_bad_keywords_raise_input_error(fly, five_node, options):
         fly(five_node, **options)
 
 
+@pytest.mark.parametrize("call", [swarmlqg.design, swarmlqg.run])
+@pytest.mark.parametrize(
+    ("time", "options"),
+    [("discrete", {"dt": 0.2}), ("discrete", {"gains": "continuous"}), ("continuous", {"dt": 1e-20})],
+)
+def test_overrides_are_refused_as_load_refuses_them(tmp_path, monkeypatch, call, time, options):
+    monkeypatch.chdir(tmp_path)
+    file = tmp_path / "a.yaml"
+    file.write_text(
+        f"time: {time}\ndt: 0.1\nagents: {{a: {{A: 0, B: 1, C: 1, W: 1, V: 1}}}}\ncost: {{Q: 1, R: 1}}"
+    )
+    with pytest.raises(swarmlqg.InputError) as by_load:
+        swarmlqg.load(file, **options)
+    with pytest.raises(swarmlqg.InputError) as by_call:
+        call(swarmlqg.load(file), **options)
+    assert str(by_call.value).split(". ")[0] == str(by_load.value).split(". ")[0]
+    assert swarmlqg.design(swarmlqg.load(file), dt=0.1).problem.dt == 0.1
+
+
 def test_every_public_name_exists():
     assert all(getattr(swarmlqg, name) for name in swarmlqg.__all__)
     assert not hasattr(swarmlqg, "nothing")

@@ -117,6 +117,8 @@ def resume_swarm(path: Path, venue: Venue, watcher: Watcher) -> dict[str, Any]:
             )
         if venue.bind and header.settings.curve != bool(venue.key):
             watcher.note("CURVE is not as it was, so the byte counts will mix both kinds of traffic")
+        if header.memory is None:
+            contents.totals.header = replace(header, memory=gains.memory)
         watcher.note(f"resuming at tick {record.ticks:,} of {header.rules.ticks:,}")
         with _Flight(gains, header, venue, {}, watcher, monotonic() - began) as flight:
             if aside := writer.go_on_from(contents.size):
@@ -220,19 +222,19 @@ def _header(gains: Design, settings: Settings, protocol: Protocol, rules: Rules,
     except PackageNotFoundError:
         release = "unknown"
     created = datetime.now(UTC).isoformat(timespec="seconds")
-    links, costs = gains.graph.links, asdict(gains.costs)
     return Header(
-        FORMAT,
-        release,
-        created,
-        settings,
-        protocol,
-        rules,
-        links,
-        costs,
-        _digest(gains),
-        fingerprint(),
-        tuple(notes),
+        format=FORMAT,
+        version=release,
+        created=created,
+        settings=settings,
+        protocol=protocol,
+        rules=rules,
+        links=gains.graph.links,
+        costs=asdict(gains.costs),
+        gains_digest=_digest(gains),
+        noise_fingerprint=fingerprint(),
+        notes=tuple(notes),
+        memory=gains.memory,
     )
 
 

@@ -1,5 +1,7 @@
 """The measured cost of a run and its standard error, in constant memory."""
 
+import math
+
 import numpy as np
 
 from ...agents.arrays import Array
@@ -7,6 +9,19 @@ from ..problem import Problem
 
 BINS = 2048
 BATCHES = 32
+_MEMORIES = 8  # in a batch; docs/running.md has the coverage that this gives
+
+
+def enough_ticks(memory: float) -> int:
+    """The shortest run whose standard error can be trusted, rounded up to two digits.
+
+    Batches of several memories are nearly independent. They also hold so many swings of the cost that
+    a low mean does not come with a low error. And the start from rest then lies within the first batch,
+    where it widens the error by as much as it moves the mean.
+    """
+    ticks = math.ceil(BATCHES * _MEMORIES * memory)
+    step = 10 ** max(len(str(ticks)) - 2, 0)
+    return -(-ticks // step) * step
 
 
 def stage_costs(problem: Problem, x: Array, u: Array) -> Array:
@@ -57,6 +72,19 @@ class CostMeter:
         deviations = self._deviations()
         deviations = deviations / (np.abs(deviations).max(initial=0) or 1)
         return bool(deviations[1:] @ deviations[:-1] > 0.45 * (deviations @ deviations))
+
+    def doubt(self, memory: float | None) -> str | None:
+        """Why the standard error cannot be trusted, for a loop that remembers `memory` ticks."""
+        warning = "The run is too short for its standard error to be trusted"
+        if memory is not None and 0 < self.ticks < (enough := enough_ticks(memory)):
+            return (
+                f"{warning}: the loop remembers {memory:,.0f} tick{'s' * (round(memory) != 1)}, "
+                f"so run at least {enough:,} (--ticks {enough})."
+            )
+        # Losses, gusts and outside plants can be slower than anything that the design knows.
+        if self.correlated:
+            return f"{warning}: its cost drifts from batch to batch. Try {10 * self.ticks:,} ticks."
+        return None
 
     def _deviations(self) -> Array:
         """Each batch's sum, less what the overall mean predicts for its length."""

@@ -30,6 +30,7 @@ class Header:
     gains_digest: str
     noise_fingerprint: str
     notes: tuple[str, ...]
+    memory: float | None = None  # the design's, in ticks; None where a folder does not have it
 
 
 @dataclass(frozen=True, eq=False)

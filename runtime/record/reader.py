@@ -1,6 +1,7 @@
 """Opens a run folder, finished or not."""
 
 import json
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from ...agents.errors import InputError
 from ..problem import Problem
 from ..resolved import from_document
 from .format import BLOCKS, FORMAT, HEADER, SCENARIO, SUMMARY, Block, Damaged, Header, Misplaced, read_blocks
+from .stored_summary import is_count, summary_fault
 from .totals import Outcome, Totals
 
 
@@ -25,6 +27,15 @@ class Contents:
     size: int  # bytes of whole blocks
     damage: str | None
     misplaced: bool  # whether the damage is a block with a good checksum
+
+
+@dataclass(frozen=True)
+class _StoredSummary:
+    """With no file, there is neither a summary nor a fault."""
+
+    sound: dict[str, Any] | None = None
+    fault: str | None = None
+    ticks: int = 0  # even a faulty summary may tell that blocks are missing
 
 
 class Record:
@@ -64,9 +75,9 @@ class Record:
                 size = end
         except Damaged as error:
             damage, misplaced = str(error), isinstance(error, Misplaced)
-        written = self._written_summary
-        if not damage and written and written["ticks"] > totals.ticks:
-            damage = f"{BLOCKS} ends at tick {totals.ticks:,}, but the run wrote {written['ticks']:,}"
+        wrote = self._stored.ticks
+        if not damage and wrote > totals.ticks:
+            damage = f"{BLOCKS} ends at tick {totals.ticks:,}, but the run wrote {wrote:,}"
         return Contents(totals, size, damage, misplaced)
 
     @property
@@ -75,14 +86,19 @@ class Record:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """As `launch swarm --json` printed it, or if it never did, as far as the blocks tell."""
-        written, damage = self._written_summary, self.contents.damage
-        if written and written["ticks"] == self.ticks:
-            return written | {"run": str(self.path)}
+        """As `launch swarm --json` printed it, or without a sound copy of that, as the blocks tell."""
+        stored, damage = self._stored, self.contents.damage
+        if stored.sound and stored.ticks == self.ticks:
+            return stored.sound | {"run": str(self.path)}
+        notes: list[str] = []
+        if stored.sound or stored.fault:
+            fault = stored.fault or f"it is for {stored.ticks:,} ticks, and the blocks hold {self.ticks:,}"
+            notes.append(f"{SUMMARY} is not used, as {fault}. The summary is made from the blocks")
+            logging.getLogger("swarmlqg").warning("%s", notes[0])
         status = (
             "failed" if damage else "complete" if self.ticks == self.header.rules.ticks else "interrupted"
         )
-        return self.contents.totals.summary(Outcome(status, damage)) | {"run": str(self.path)}
+        return self.contents.totals.summary(Outcome(status, damage, notes=notes)) | {"run": str(self.path)}
 
     def blocks(self) -> Iterator[Block]:
         """The record a block at a time, for runs too long to hold in memory."""
@@ -104,12 +120,18 @@ class Record:
         return arrays
 
     @cached_property
-    def _written_summary(self) -> dict[str, Any] | None:
+    def _stored(self) -> _StoredSummary:
         try:
             summary = self._read_json(SUMMARY)
-            return summary if isinstance(summary["ticks"], int) and "cost" in summary else None
-        except (OSError, ValueError, LookupError, TypeError):
-            return None
+        except FileNotFoundError:
+            return _StoredSummary()
+        except OSError as error:
+            return _StoredSummary(fault=f"it cannot be read ({error.strerror})")
+        except (ValueError, RecursionError):
+            return _StoredSummary(fault="it is not JSON")
+        fault = summary_fault(summary, self.problem, self.header)
+        ticks: Any = summary.get("ticks") if isinstance(summary, dict) else None
+        return _StoredSummary(None if fault else summary, fault, ticks if is_count(ticks) else 0)
 
     def _read_json(self, name: str) -> Any:
         return json.loads((self.path / name).read_bytes())

@@ -34,7 +34,7 @@ class Outcome:
 
 class Totals:
     def __init__(self, problem: Problem, header: Header) -> None:
-        self._problem, self._header = problem, header
+        self._problem, self.header = problem, header
         self.ticks = 0
         self.cost = CostMeter()
         self.received = np.zeros((len(header.links), len(Count)), np.int64)
@@ -56,7 +56,7 @@ class Totals:
         self.ticks = block.stop
 
     def summary(self, outcome: Outcome) -> dict[str, Any]:
-        problem, header = self._problem, self._header
+        problem, header = self._problem, self.header
         index = {name: i for i, name in enumerate(problem.names)}
         by_agent = np.zeros((2, len(index), len(Count)), np.int64)
         for end, tallies in enumerate([self.sent, self.received]):
@@ -110,11 +110,12 @@ class Totals:
 
     def _caveats(self) -> list[str]:
         """What to know before quoting the numbers."""
-        problem, settings = self._problem, self._header.settings
+        problem, settings = self._problem, self.header.settings
         lost, late = self.received[:, Count.LOST].sum(), self.received[:, Count.LATE].sum()
         down = [name for name, ticks in self.down.items() if ticks]
         transients = problem.disturbances or any(agent.x0.any() for agent in problem.agents)
         known, precision = self.cost.ticks, settings.precision
+        doubt = self.cost.doubt(self.header.memory)
         caveats = [
             (
                 lost or late,
@@ -127,7 +128,7 @@ class Totals:
             (precision != "float64", f"Numbers were sent as {precision}; the prediction is for float64."),
             (self.outside, "The prediction is for the linear model, not the outside plants."),
             (transients, "The prediction is for the steady state: it leaves out x0 and disturbances."),
-            (self.cost.correlated, "The run is too short for its standard error to be trusted."),
+            (doubt, doubt or ""),
         ]
         return [text for holds, text in caveats if holds]
 

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from itertools import count
 from pathlib import Path
@@ -21,11 +21,13 @@ from .format import BLOCKS, HEADER, SCENARIO, SUMMARY, Block, Header, frame
 def check_free(folder: Path) -> None:
     try:
         taken = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
+        is_run = taken and (folder / HEADER).is_file()
     except OSError as error:
         raise InputError(f"cannot use {folder} for the run: {error.strerror}") from None
     if taken:
+        advice = ", or finish a run that was cut short with `launch resume`" * is_run
         raise InputError(
-            f"{folder} already exists, and a run never overwrites anything. Choose another --out"
+            f"{folder} already exists, and a run never overwrites anything. Choose another --out{advice}"
         )
 
 
@@ -38,6 +40,17 @@ def _claim_new_folder(parent: Path, name: str) -> Path:
             folder.mkdir()
             return folder
     raise AssertionError
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _remove_files(folder: Path, *names: str) -> None:
+    for name in names:
+        with suppress(OSError):
+            (folder / name).unlink()
 
 
 class Writer:
@@ -55,16 +68,27 @@ class Writer:
 
     @classmethod
     def create(cls, out: Path | None, runs: Path, problem: Problem, header: Header) -> "Writer":
-        """Start a run in `out`, or else in a new folder under `runs`."""
-        try:
-            if out:
-                check_free(out)
-                out.mkdir(parents=True, exist_ok=True)
-            writer = cls(out or _claim_new_folder(runs, problem.name), new=True)
-        except OSError as error:
-            raise InputError(f"cannot make a run folder in {out or runs}: {error.strerror}") from None
-        writer._write_json(SCENARIO, to_document(problem), indent=None)
-        writer._write_json(HEADER, asdict(header), indent=None if len(header.links) > 50 else 1)
+        """Start a run in `out`, or else in a new folder under `runs`. A failure leaves no file behind."""
+        with ExitStack() as undo:
+            try:
+                if out:
+                    check_free(out)
+                    if not out.exists():
+                        undo.callback(_remove_if_empty, out)
+                    out.mkdir(parents=True, exist_ok=True)
+                    folder = out
+                else:
+                    folder = _claim_new_folder(runs, problem.name)
+                    undo.callback(_remove_if_empty, folder)
+                writer = cls(folder, new=True)
+            except OSError as error:
+                raise InputError(f"cannot make a run folder in {out or runs}: {error.strerror}") from None
+            # Whoever makes the blocks' file owns the folder, so none of these is another run's.
+            undo.callback(_remove_files, folder, HEADER, SCENARIO, BLOCKS)
+            undo.callback(writer.close)
+            writer._write_json(SCENARIO, to_document(problem), indent=None)
+            writer._write_json(HEADER, asdict(header), indent=None if len(header.links) > 50 else 1)
+            undo.pop_all()
         return writer
 
     @classmethod
@@ -134,6 +158,6 @@ class Writer:
             draft.write_text(json.dumps(document, indent=indent, allow_nan=False) + "\n")
             draft.replace(self.folder / name)
         except OSError as error:
-            with suppress(OSError):
-                draft.unlink()
             raise SwarmError(f"cannot write {self.folder / name}: {error.strerror}") from None
+        finally:
+            _remove_files(self.folder, draft.name)

@@ -30,17 +30,44 @@ class Worst:
 
 @dataclass(frozen=True)
 class Verification:
+    """What `launch verify` found. `ok` is the verdict, and `partial` says that it leaves agents out."""
+
     ticks: int
     inputs: Worst | None  # u against the global controller
     plants: Worst | None  # x and y against the model and the seed's noise
     unchecked_inputs: tuple[str, ...]
     unchecked_plants: tuple[str, ...]
     damage: str | None
+    departures: tuple[str, ...] = ()  # from the design, which are why some inputs are unchecked
+
+    @property
+    def checks(self) -> dict[str, Worst]:
+        """The checks that were made, by what they compare."""
+        both = {"u against the global controller": self.inputs, "x and y against the plants": self.plants}
+        return {what: worst for what, worst in both.items() if worst}
+
+    @property
+    def reason(self) -> str | None:
+        """Why the record is not verified, or None if it is."""
+        if self.damage:
+            return f"the record is damaged: {self.damage}"
+        for what, worst in self.checks.items():
+            if not worst.error <= TOLERANCE:
+                return f"the check of {what} fails for agent {worst.agent} at tick {worst.tick:,}"
+        if not self.ticks:
+            return "the record holds no ticks, so nothing can be checked"
+        if not self.inputs:
+            return f"no agent's inputs can be checked, because {' and '.join(self.departures)}"
+        return None
 
     @property
     def ok(self) -> bool:
-        checks = [worst for worst in (self.inputs, self.plants) if worst]
-        return bool(checks) and not self.damage and all(worst.error <= TOLERANCE for worst in checks)
+        """Whether some agent's inputs were checked, and every check that was made holds."""
+        return self.reason is None
+
+    @property
+    def partial(self) -> bool:
+        return bool(self.unchecked_inputs or self.unchecked_plants)
 
 
 def verify(record: Record) -> Verification:
@@ -49,7 +76,8 @@ def verify(record: Record) -> Verification:
         problem = replace(problem, edges=tuple(replace(edge, delay=0.0) for edge in problem.edges))
     gains = design(problem)
     replay = Replay(gains)
-    unchecked = _off_design(record)
+    departures = _departures(record)
+    unchecked = set[str]().union(*departures.values())
     inputs = {name: _Errors(name) for name in problem.names if name not in unchecked}
     plants = {
         name: _Plant(name, plant_model(gains, name), pushes(gains, name), problem.seed)
@@ -68,8 +96,8 @@ def verify(record: Record) -> Verification:
                 plant.add(block.tick, block.x[:, x], block.u[:, u], block.y[:, y])
 
     damage = record.contents.damage
-    stated, measured = record.summary["cost"].get("measured"), totals.cost.mean
-    if not damage and measured and not (isinstance(stated, float) and math.isclose(stated, measured)):
+    stated, measured = record.summary["cost"]["measured"], totals.cost.mean
+    if not damage and measured and not (stated is not None and math.isclose(stated, measured)):
         damage = f"the summary gives the measured cost as {stated}, and the blocks as {measured}"
     return Verification(
         record.ticks,
@@ -78,18 +106,31 @@ def verify(record: Record) -> Verification:
         tuple(name for name in problem.names if name not in inputs),
         tuple(name for name in problem.names if name not in plants),
         damage,
+        tuple(departures),
     )
 
 
-def _off_design(record: Record) -> set[str]:
-    """Agents whose inputs cannot be the global controller's, which has perfect links and no limits."""
+def _departures(record: Record) -> dict[str, set[str]]:
+    """What the global controller does not know of, each with the agents whose inputs it changes."""
     graph, totals, settings = Graph(record.problem), record.contents.totals, record.header.settings
-    names = {name for i, name in enumerate(graph.names) if totals.down[name] or totals.events[i, CLIPPED]}
-    for link, tally in zip(record.header.links, totals.received, strict=True):
-        stale = settings.delay_blind and graph.delays[link]
-        if tally[Count.LOST] or tally[Count.LATE] or stale or settings.precision != "float64":
-            names.add(link[1])
-    return {member for name in names for member in graph.descendants[name]}
+    tallies = dict(zip(record.header.links, totals.received, strict=True))
+    struck = {
+        "an agent was down": {name for name in graph.names if totals.down[name]},
+        "inputs were clipped": {name for i, name in enumerate(graph.names) if totals.events[i, CLIPPED]},
+        "messages were lost": {link[1] for link, tally in tallies.items() if tally[Count.LOST]},
+        "messages were late": {link[1] for link, tally in tallies.items() if tally[Count.LATE]},
+        "the gains ignore the delays": {
+            link[1] for link in tallies if settings.delay_blind and graph.delays[link]
+        },
+        f"messages were rounded to {settings.precision}": {
+            link[1] for link in tallies if settings.precision != "float64"
+        },
+    }
+    return {
+        cause: {member for name in names for member in graph.descendants[name]}
+        for cause, names in struck.items()
+        if names
+    }
 
 
 class _Errors:

@@ -1,9 +1,11 @@
 """Run folders: never overwritten, readable when cut short, and checked by verify."""
 
 import json
+import resource
 import shutil
 import struct
 import zlib
+from functools import partial
 
 import msgpack
 import numpy as np
@@ -13,7 +15,7 @@ import swarmlqg
 from support import DATA, launch
 from swarmlqg.runtime.record.cost import CostMeter
 from swarmlqg.runtime.record.format import frame, read_blocks
-from swarms import assert_same_bits, assert_same_flight, signals
+from swarms import assert_same_bits, assert_same_flight, pendulums, signals
 
 
 @pytest.fixture
@@ -70,6 +72,39 @@ def test_verify_fails_on_a_damaged_folder(folder, damage):
         (folder / "summary.json").write_text(json.dumps(summary))
     (folder / "blocks.bin").write_bytes(data)
     assert "the record is damaged" in launch("verify", folder, cwd=folder, code=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"loss": 0.5}, "messages were lost"), ({"precision": "float32"}, "messages were rounded to float32")],
+)
+def test_verify_fails_when_it_checked_no_input(fly, options, cause):
+    run = fly(pendulums([(0, 1), (1, 0)]), ticks=100, **options)
+    result = run.verify()
+    assert (result.ok, result.inputs) == (False, None)
+    assert result.plants.error < 1e-8
+    done = launch("verify", run.path, cwd=run.path, code=1)
+    assert f"no agent's inputs can be checked, because {cause}" in done.stderr
+    assert "verified" not in done.stdout
+
+
+def test_verify_says_when_it_checked_only_a_part(fly, undisturbed):
+    run = fly(pendulums([(0, 1), (0, 2)]), ticks=100, loss=0.5)
+    done = launch("verify", run.path, cwd=run.path)
+    assert "verified only in part: the inputs of 1 and the plants of 3 of 3 agents" in done.stdout
+    verdict = json.loads(launch("verify", run.path, "--json", cwd=run.path).stdout)
+    assert (verdict["ok"], verdict["partial"], verdict["reason"]) == (True, True, None)
+    assert not undisturbed.verify().partial
+
+
+@pytest.mark.parametrize(("room", "unwritten"), [(100, "scenario.json"), (500, "run.json")])
+def test_a_full_disk_leaves_nothing_that_blocks_the_retry(tmp_path, room, unwritten):
+    (tmp_path / "a.yaml").write_text("{agents: {a: {A: 0, B: 1, C: 1, W: 1, V: 1}}, cost: {Q: 1, R: 1}}")
+    command = ["swarm", "--graph", "a.yaml", "--ticks", 10, "--out", "run"]
+    full = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (room, room))
+    assert f"cannot write run/{unwritten}" in launch(*command, cwd=tmp_path, code=1, preexec_fn=full).stderr
+    assert not (tmp_path / "run").exists()
+    assert swarmlqg.run(swarmlqg.load(tmp_path / "a.yaml"), ticks=10, out=tmp_path / "run").verify().ok
 
 
 def files(folder):

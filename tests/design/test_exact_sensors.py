@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import swarmlqg
+from support import DATA
 from swarmlqg.agents.errors import InputError
 from swarmlqg.runtime.design import design
 
@@ -17,7 +18,9 @@ def cart(C, W, time="discrete"):
 
 
 def test_an_exact_sensor_is_designed_run_and_verified(tmp_path):
-    run = swarmlqg.run(cart([[1, 0]], np.diag([0.01, 0.1])), ticks=20_000, batch=500, out=tmp_path / "run")
+    run = swarmlqg.run(
+        swarmlqg.load(DATA / "exact_sensor.yaml"), ticks=20_000, batch=500, out=tmp_path / "run"
+    )
     cost = run.summary["cost"]
     assert cost["predicted"] == pytest.approx(3.605239, abs=5e-7)
     assert abs(cost["measured"] - cost["predicted"]) < 3 * cost["stderr"] < 0.5

@@ -25,6 +25,9 @@ from .subscriber import LinkBroken, LinkState, Subscriber
 from .uplink import CoordinatorLost, Uplink
 from .wire import table
 
+# More would keep an agent with hundreds of links from its heartbeat for too long.
+MESSAGES_AT_A_GO = 4096
+
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
@@ -48,7 +51,8 @@ def _stride(plan: Plan, rules: Rules, outside: bool) -> int:
         return 1
     # Nothing that it sends can come back to it. Each tick still has its own message, but sent in a run
     # they share their system calls and wake-ups.
-    return rules.batch if rules.batch > 1 else 64
+    links = len(plan.inlinks) + len(plan.descendants)
+    return rules.batch if rules.batch > 1 else min(64, max(MESSAGES_AT_A_GO // links, 1))
 
 
 class Member:
@@ -161,7 +165,7 @@ class Member:
         self.tick = self._recorded = order.tick
         self._started = False
         self._engine.restore(saved.engine)
-        self._publisher.begin(order.epoch)
+        self._publisher.begin(order.epoch, order.gone)
         for (name, link), state in zip(self._links.items(), saved.links, strict=True):
             link.restore(state)
             link.connect(order.addresses[name], order.epoch)
@@ -211,7 +215,7 @@ class Member:
                 case Go() if order.epoch == self._publisher.epoch:
                     self._started, self._pace.origin = True, order.origin
                 case Peer():
-                    self._links[order.name].connect(order.address, self._publisher.epoch)
+                    self._links[order.name].reconnect(order.address, self._publisher.epoch)
                 case Wire():
                     self._order = order
                     raise _NewEpoch

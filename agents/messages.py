@@ -92,6 +92,7 @@ class Wire:
     tick: int
     state: bytes | None
     addresses: dict[str, str | None]
+    gone: tuple[str, ...] = ()  # descendants that will not subscribe
 
 
 @dataclass(frozen=True)

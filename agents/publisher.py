@@ -32,6 +32,7 @@ class Publisher:
         self.refused = 0
 
         self._token = welcome.token
+        self._awaited = self._names
         self._listening: dict[str, int] = {}  # name -> epoch
         self._precision: Precision = rules.precision
         self._outbox = engine.tape[:, engine.outbox]
@@ -79,10 +80,15 @@ class Publisher:
 
     def absent(self) -> str | None:
         """A descendant that is not yet subscribed in this epoch."""
-        return next((name for name in self._names if self._listening.get(name, -1) < self.epoch), None)
+        return next((name for name in self._awaited if self._listening.get(name, -1) < self.epoch), None)
 
-    def begin(self, epoch: int) -> None:
+    def begin(self, epoch: int, gone: tuple[str, ...]) -> None:
+        """Start an epoch, in which the descendants that are `gone` will not subscribe."""
         self.epoch = epoch
+        self._awaited = [name for name in self._names if name not in gone]
+        self._clear_tally()
+
+    def _clear_tally(self) -> None:
         for frames in self._frames:
             frames.clear()
 
@@ -93,6 +99,6 @@ class Publisher:
             [*wire.tally(frames, size * (part.stop - part.start), self.gate is not None), 0, 0, 0]
             for frames, part in zip(self._frames, self._parts, strict=True)
         ]
-        self.begin(self.epoch)
+        self._clear_tally()
         # Under `state` one topic serves them all, and ZeroMQ sends each its copy.
         return rows * len(self._names) if len(rows) == 1 else rows

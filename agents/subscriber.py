@@ -51,6 +51,7 @@ class Subscriber:
         self._context, self._welcome, self._key, self._idle = context, welcome, key, idle
         self._socket: Socket | None = None
         self._recv: Callable[[int], bytes] = _nobody
+        self._unread: deque[bytes] = deque()  # what had come on a connection that is closed
         self._descriptor = -1
         self._flags = int(zmq.NOBLOCK) if rules.realtime else 0
         self._early: tuple[int, bytes, int] | None = (
@@ -66,11 +67,22 @@ class Subscriber:
         self._frames: dict[int, int] = defaultdict(int)
         self._payload = self._lost = self.late = self._refused = 0
 
+    def reconnect(self, address: str | None, epoch: int) -> None:
+        """As `connect`, within an epoch: the messages that have come are still used."""
+        # In lock-step there is time for those that are on their way.
+        patience = 0 if self._rules.realtime else int(1000 * self._rules.heartbeat)
+        unread, early = self._unread, self._early
+        most = 4 * (WINDOW * self._rules.block + self.link.delay)
+        while self._socket is not None and len(unread) < most and self._socket.poll(patience):
+            unread.append(self._socket.recv())
+        self.connect(address, epoch)
+        self._unread, self._early = unread, early
+
     def connect(self, address: str | None, epoch: int) -> None:
         """Subscribe afresh, or with no address go on without this ancestor."""
         if self._socket is not None:
             self._socket.close()
-        self._socket, self._early, self._recv = None, None, _nobody
+        self._socket, self._early, self._recv, self._unread = None, None, _nobody, deque()
         if address is None:
             return
         rules = self._rules
@@ -90,7 +102,7 @@ class Subscriber:
 
     def awaited(self) -> int | None:
         """The descriptor to sleep on, if a message may come and none is there yet."""
-        if self._socket is None or self._early or self._lag or readable(self._socket):
+        if self._socket is None or self._early or self._unread or self._lag or readable(self._socket):
             return None
         return self._descriptor
 
@@ -105,7 +117,7 @@ class Subscriber:
         for due in range(tick, tick + count, batch):
             frame = None
             # The usual case is spelt out, since this is the hottest code of a run.
-            if self._early is None and self._losses is None:
+            if self._early is None and self._losses is None and not self._unread:
                 try:
                     frame = self._recv(self._flags)
                     _, _, stamp, payload = unpackb(frame)
@@ -123,10 +135,10 @@ class Subscriber:
 
     def _await(self, tick: int, frame: bytes | None, deadline: float | None) -> None:
         """Read until there is a message for this tick or a later one, or no hope of one."""
-        while self._early is None and self._socket is not None:
+        while self._early is None and (self._unread or self._socket is not None):
             if frame is None:
                 try:
-                    frame = self._recv(self._flags)
+                    frame = self._unread.popleft() if self._unread else self._recv(self._flags)
                 except zmq.Again:
                     if deadline is None:
                         self._idle(self.link.source, tick)

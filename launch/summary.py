@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..agents.errors import SwarmError
+from ..runtime import wording
 from .console import out, print_json, print_table
 
 ROWS = 10
@@ -101,5 +102,11 @@ def _print_speed(summary: dict[str, Any]) -> None:
     agents = summary["agents"].values()
     if restarts := sum(agent.get("restarts", 0) for agent in agents):
         out.print(f"Restarts  {restarts:,}")
+    clipped = {name: agent["clipped_ticks"] for name, agent in summary["agents"].items()}
+    if worst := sorted(filter(clipped.get, clipped), key=lambda name: -clipped[name]):
+        counts = [
+            f"{name} ({clipped[name]:,} ticks, {clipped[name] / summary['ticks']:.1%})" for name in worst
+        ]
+        out.print(f"Clipped   {wording.agents(counts, 5)}")
     if refused := sum(agent["refused"] for agent in agents) + (coordinator["refused"] if coordinator else 0):
         out.print(f"Refused   {refused:,} messages or connections from outside the swarm")

@@ -7,18 +7,21 @@ import scipy.linalg
 
 from ..agents.arrays import Array, Index
 from ..agents.laws import BlockDiagonal
-from ..agents.plan import Descendant, Forecast, Inlink, Model, Plan, Protocol, Push
+from ..agents.plan import Descendant, Forecast, Inlink, Model, Plan, Protocol
 from .design import Design
+from .disturbances import pushes
 from .graph import whole_ticks
 from .problem import Edge, stacked
 from .settings import numbers_per_link
 
 
 class Planner:
-    def __init__(self, design: Design, protocol: Protocol, loss: float = 0.0) -> None:
+    def __init__(
+        self, design: Design, protocol: Protocol, loss: float = 0.0, *, rounded_pushes: bool = False
+    ) -> None:
         self._design, self._problem, self._graph = design, design.problem, design.graph
         self._protocol: Protocol = protocol
-        self._loss = loss
+        self._loss, self._rounded_pushes = loss, rounded_pushes
         self._edges = {(edge.source, edge.target): edge for edge in self._problem.edges}
         self._numbers = numbers_per_link(self._problem, self._graph, protocol)
         self._layouts: dict[str, tuple[dict[str, slice], dict[str, slice]]] = {}
@@ -39,7 +42,7 @@ class Planner:
             descendants=members,
             inlinks=tuple(self._inlink(k, name, weights.get(k, 0)) for k in self._graph.ancestors[name]),
             forecast=self._forecast(name, members) if design.staged[name] else None,
-            pushes=pushes(design, name),
+            pushes=pushes(self._problem, name, rounded=self._rounded_pushes),
             fade=float(np.abs(np.linalg.eigvals(model.A + model.B @ design.F0[name])).max()),
             wait_share=self._wait_shares[name],
         )
@@ -112,21 +115,6 @@ def plant_model(design: Design, name: str) -> Model:
     model = design.models[name]
     noise = _square_root(np.block([[model.W, model.U], [model.U.T, model.V]]))
     return Model(model.A, model.B, model.C, noise, design.problem.by_name[name].x0)
-
-
-def pushes(design: Design, name: str) -> tuple[Push, ...]:
-    dt, found = design.problem.dt, list[Push]()
-    for event in design.problem.disturbances:
-        if event.agent != name:
-            continue
-        start = whole_ticks(event.at, dt)
-        if event.duration is None:
-            # The jump shows in the state of tick `start`, or for a kick at time 0, of tick 1.
-            found.append(Push(max(start - 1, 0), max(start, 1), event.vector))
-        else:
-            stop = max(whole_ticks(event.at + event.duration, dt), start + 1)
-            found.append(Push(start, stop, design.models[name].G @ event.vector))
-    return tuple(found)
 
 
 def _square_root(covariance: Array) -> Array:

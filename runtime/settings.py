@@ -31,7 +31,7 @@ class Settings:
     delay_blind: bool = False
     on_failure: OnFailure = "stop"
     max_restarts: int = 10
-    timeout: float | None = None  # None: 5 s, and more for hundreds of agents
+    timeout: float | None = None  # None: 5 s, and more for hundreds of agents or thousands of links
 
     def __post_init__(self) -> None:
         if self.ticks is not None:
@@ -125,7 +125,9 @@ def numbers_per_link(problem: Problem, graph: Graph, protocol: Protocol) -> dict
     return numbers
 
 
-def make_rules(problem: Problem, settings: Settings, numbers_per_tick: int, outside: bool) -> Rules:
+def make_rules(
+    problem: Problem, settings: Settings, numbers_per_tick: int, outside: bool, links: int = 0
+) -> Rules:
     assert settings.ticks
     # Long blocks are quick, but a window of them may wait in the queues and at the coordinator.
     recorded = sum(agent.n + agent.m + agent.p for agent in problem.agents)
@@ -136,7 +138,8 @@ def make_rules(problem: Problem, settings: Settings, numbers_per_tick: int, outs
         block = min(block, max(round(1 / problem.dt), 1))
     elif outside:
         block = min(block, 128)
-    heartbeat = max(0.25, len(problem.agents) / 250)
+    # The coordinator's work grows with the agents, and theirs with the links.
+    heartbeat = max(0.25, len(problem.agents) / 250, links / 5000)
     timeout = settings.timeout or max(5.0, 6 * heartbeat)
     return Rules(
         ticks=settings.ticks,

@@ -71,7 +71,7 @@ def run_swarm(
     settings = resolve(problem, graph, _settings_at(venue, settings), bool(plants), notes)
     protocol = choose_protocol(problem, graph, settings, notes)
     numbers = sum(numbers_per_link(problem, graph, protocol).values())
-    rules = make_rules(problem, settings, numbers, bool(plants))
+    rules = make_rules(problem, settings, numbers, bool(plants), graph.link_count)
     capacity.check_buffers(problem, graph, rules, numbers)
 
     gains = design(problem, graph=graph, progress=watcher.designing, delay_blind=settings.delay_blind)
@@ -100,6 +100,8 @@ def resume_swarm(path: Path, venue: Venue, watcher: Watcher) -> dict[str, Any]:
             raise InputError(
                 f"{path} drove outside plants, which cannot go back to its last block. Start a new run"
             )
+        if not header.rules.realtime and len(contents.totals.absent) == len(problem.agents):
+            raise InputError(f"every agent of {path} had failed, so none can go on. Start a new run")
         if contents.misplaced:
             raise InputError(
                 f"cannot resume {path}: {contents.damage}. Its checksum is good, so nothing was cut. "
@@ -147,7 +149,9 @@ class _Flight(ExitStack):
             design_s,
         )
         self._began = monotonic()
-        self._planner = Planner(gains, header.protocol, header.settings.loss)
+        self._planner = Planner(
+            gains, header.protocol, header.settings.loss, rounded_pushes=header.rounded_pushes
+        )
         self._token = secrets.token_bytes(16)
         self._key, self._pool = venue.key, None
         watcher.starting()
@@ -165,7 +169,11 @@ class _Flight(ExitStack):
 
     def run(self, writer: Writer, totals: Totals) -> dict[str, Any]:
         problem, graph, rules = self._gains.problem, self._gains.graph, self._header.rules
-        policy = Policy(self._pool is not None, self._venue.wait, self._header.settings.max_restarts)
+        # In lock-step an agent that was left behind cannot catch up: its state is that of an earlier tick.
+        down = frozenset(() if rules.realtime else totals.absent)
+        if down:
+            self._watcher.note(f"going on without {wording.agents(sorted(down))}, as the run had")
+        policy = Policy(self._pool is not None, self._venue.wait, self._header.settings.max_restarts, down)
         ledger = Ledger(problem, graph, rules, totals.ticks, totals.states)
         life = Lifecycle(graph, rules, policy, ledger, self._welcome, monotonic())
         coordinator = Coordinator(life, rules, self._board, self._pool, writer, totals, self._watcher)

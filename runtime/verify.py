@@ -11,8 +11,9 @@ from ..agents.plan import Model, Push
 from ..agents.wire import Count
 from .design import design
 from .design.replay import Replay
+from .disturbances import pushes
 from .graph import Graph
-from .plans import plant_model, pushes
+from .plans import plant_model
 from .record.reader import Record
 from .record.totals import CLIPPED
 
@@ -80,7 +81,9 @@ def verify(record: Record) -> Verification:
     unchecked = set[str]().union(*departures.values())
     inputs = {name: _Errors(name) for name in problem.names if name not in unchecked}
     plants = {
-        name: _Plant(name, plant_model(gains, name), pushes(gains, name), problem.seed)
+        name: _Plant(
+            name, plant_model(gains, name), pushes(problem, name, rounded=header.rounded_pushes), problem.seed
+        )
         for name in problem.names
         if header.noise_fingerprint == fingerprint() and name not in totals.outside and not totals.down[name]
     }

@@ -48,6 +48,7 @@ class Policy:
     local: bool  # whether the coordinator starts the agents
     wait: float  # seconds for agents to join
     max_restarts: int
+    down: frozenset[str] = frozenset()  # agents that a resumed run had gone on without
 
 
 class Lifecycle:
@@ -79,7 +80,12 @@ class Lifecycle:
         self._now = self._checked = self._moved = now
         self._next_reminder = now + 2
         self._rivals: dict[bytes, float] = {}  # second claimants of a seat, and when each first asked
+        self._absence = 0.0, now  # the last time that the coordinator was away: for how long, and until when
         for seat in self._seats.values():
+            if seat.name in policy.down:
+                seat.down = True
+                ledger.excuse(seat.name)
+                continue
             self._start(seat)
             # Until the first one speaks, the fork server may still be importing.
             seat.heard += 30 * policy.local
@@ -102,7 +108,7 @@ class Lifecycle:
         self._now = now
         seat = next((seat for seat in self._seats.values() if seat.pass_code == pass_code), None)
         if seat and abrupt:
-            self._fail(seat, how)
+            self._fail(seat, how, abrupt=True)
         elif seat:
             seat.ended, seat.heard = how, now
 
@@ -121,11 +127,24 @@ class Lifecycle:
         elif not self._rules.realtime:
             self._tell_all(m.Recorded(block.stop))
 
+    def overdue(self, now: float) -> list[Seat]:
+        """The agents that have used up a third of the silence that is allowed."""
+        return [
+            seat for seat in self.roster.by_identity.values() if now - seat.heard > self._rules.timeout / 3
+        ]
+
+    def forgive(self, seat: Seat, seconds: float, now: float) -> None:
+        """For so long the agent could not get a processor, so its silence is not its doing."""
+        seat.heard = min(seat.heard + seconds, now)
+        self._moved = now
+
     def check(self, now: float) -> None:
         """Act on the deadlines that have passed."""
         rules = self._rules
         if (pause := now - self._checked) > 2 * rules.heartbeat:
             # We were not listening (Ctrl-Z, a slow disk), so this silence is not the agents' doing.
+            if pause > rules.timeout - 2 * rules.heartbeat:
+                self._absence = pause, now
             self._moved = min(self._moved + pause, now)
             for seat in self._seats.values():
                 seat.heard = max(seat.heard, min(seat.heard + pause, now))
@@ -198,7 +217,7 @@ class Lifecycle:
             case m.Ready() | m.Report() | m.Broken() if message.epoch < self._epoch:
                 pass  # to be expected just after a rewind
             case m.Ready() if message.epoch == self._epoch:
-                seat.ready = True
+                seat.ready, self._moved = True, self._now
                 self._go_when_wired()
             case m.Report() if message.epoch == self._epoch and self.phase == "run":
                 if not self._ledger.add(seat.name, message):
@@ -212,7 +231,7 @@ class Lifecycle:
                 if message.fatal:
                     self.end("failed", f"agent {seat.name} failed at tick {seat.tick:,}: {message.cause}")
                 else:
-                    self._fail(seat, "was told to end")
+                    self._fail(seat, "was told to end", abrupt=True)
             case Malformed():  # it may have been a report, for which the run would wait for ever
                 self.end("failed", f"cannot decode a message of agent {seat.name} ({message})")
                 return False
@@ -226,17 +245,18 @@ class Lifecycle:
         seat.tick, seat.waiting_for = tick, waiting_for
 
     def _wire_when_gathered(self) -> None:
-        if self.phase == "gather" and all(seat.address for seat in self._seats.values()):
+        if self.phase == "gather" and all(seat.address for seat in self.roster.flying()):
             self.phase, self._moved = "wire", self._now
-            for seat in self._seats.values():
+            for seat in self.roster.flying():
                 self._wire(seat, self._ledger.ticks)
 
     def _wire(self, seat: Seat, tick: int) -> None:
         addresses = {k: self._seats[k].address for k in self._graph.ancestors[seat.name]}
-        self._tell(seat, m.Wire(self._epoch, tick, self._ledger.states.get(seat.name), addresses))
+        gone = tuple(j for j in self._graph.descendants[seat.name][1:] if self._seats[j].down)
+        self._tell(seat, m.Wire(self._epoch, tick, self._ledger.states.get(seat.name), addresses, gone))
 
     def _go_when_wired(self) -> None:
-        if self.phase == "wire" and all(seat.ready for seat in self._seats.values()):
+        if self.phase == "wire" and all(seat.ready for seat in self.roster.flying()):
             self.phase, self._moved = "run", self._now
             lead = (0.1 + 0.002 * len(self._seats)) * self._rules.realtime  # for the order to reach everyone
             self._origin = self._now + lead - self._ledger.ticks * self._rules.dt
@@ -253,13 +273,21 @@ class Lifecycle:
             self._tell_descendants(seat)
             self.actions.append(f"agent {seat.name} rejoins at tick {tick:,}")
 
-    def _fail(self, seat: Seat, how: str) -> None:
+    def _fail(self, seat: Seat, how: str, *, abrupt: bool = False) -> None:
         if self.result:
             return
         when = (
             f"at or soon after tick {seat.tick:,}" if self.started else f"before tick {self._ledger.ticks:,}"
         )
         cause = f"agent {seat.name} {how} {when}"
+        away, until = self._absence
+        # Only local agents in lock-step wait for a coordinator that does not answer.
+        impatient = self._rules.realtime or not self._policy.local
+        if away and impatient and not abrupt and seat.heard <= until + self._rules.timeout:
+            cause = (
+                f"the coordinator was suspended or blocked for {away:.1f} s, and agents stop after "
+                f"{self._rules.timeout:g} s without it, as agent {seat.name} did {when}"
+            )
         if self._rules.on_failure == "stop":
             self.end("failed", cause)
             return
@@ -305,6 +333,8 @@ class Lifecycle:
         self._ledger.rewind()
         for other in self._seats.values():
             other.ready = False
+            if other.down:
+                self._ledger.excuse(other.name)
         self._wire_when_gathered()
         return True
 
@@ -324,7 +354,7 @@ class Lifecycle:
 
     def _check_wiring(self) -> None:
         limit = 3 * self._rules.timeout
-        late = next((seat for seat in self._seats.values() if not seat.ready), None)
+        late = next((seat for seat in self.roster.flying() if not seat.ready), None)
         if late and self._now - self._moved > limit:
             advice = "Check --advertise, and any firewall between them"
             if not self._policy.local and (late.address or "").startswith("tcp://127."):

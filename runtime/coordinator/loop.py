@@ -13,6 +13,7 @@ from ..record.totals import MISSED, Totals
 from ..record.writer import Writer
 from .lifecycle import Lifecycle, Replace, Send
 from .pool import Pool
+from .starvation import StarvationMeter
 from .switchboard import Switchboard
 from .watcher import AgentStatus, Percentiles, Watcher
 
@@ -34,6 +35,7 @@ class Coordinator:
         self._writer, self._totals, self._watcher = writer, totals, watcher
         self._jitter: dict[str, Percentiles] = defaultdict(Percentiles)
         self._latency: dict[str, Percentiles] = defaultdict(Percentiles)
+        self._starvation = StarvationMeter()
         self.notes: list[str] = []
 
     def run(self) -> None:
@@ -41,13 +43,16 @@ class Coordinator:
         life = self._life
         if self._pool:
             self._board.poller.register(self._pool.events, zmq.POLLIN)
-        next_check = next_status = 0.0
+        next_check = next_status = next_look = 0.0
         try:
             while life.result is None:
                 self._exchange()
                 now = monotonic()
                 if self._watcher.stop_requested:
                     life.end("interrupted", f"{self._watcher.stop_requested} at tick {self._totals.ticks:,}")
+                if self._pool and now > next_look:
+                    next_look = now + self._rules.heartbeat / 2
+                    self._forgive_the_starved(now)
                 if now > next_check:
                     next_check = now + CHECK_INTERVAL
                     life.check(now)
@@ -77,6 +82,11 @@ class Coordinator:
                     "jitter_s": self._jitter[name].summary(),
                 }
         return facts
+
+    def _forgive_the_starved(self, now: float) -> None:
+        seats = {seat.hello.pid: seat for seat in self._life.overdue(now) if seat.hello}
+        for pid, seconds in self._starvation.waited(list(seats), now).items():
+            self._life.forgive(seats[pid], seconds, now)
 
     def _exchange(self) -> None:
         life, pool = self._life, self._pool

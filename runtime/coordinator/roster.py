@@ -67,6 +67,9 @@ class Roster:
         seat.identity = seat.address = seat.waiting_for = seat.ended = None
         seat.ready, seat.heard = False, now
 
+    def flying(self) -> list[Seat]:
+        return [seat for seat in self.seats.values() if not seat.down]
+
     def vacant(self) -> list[Seat]:
         return [seat for seat in self.seats.values() if seat.identity is None and not seat.down]
 

@@ -12,7 +12,7 @@ from ...agents.errors import InputError
 from ...agents.plan import Protocol, Rules
 from ..settings import Settings
 
-FORMAT = 1
+FORMAT = 2
 HEADER, SCENARIO, BLOCKS, SUMMARY = "run.json", "scenario.json", "blocks.bin", "summary.json"
 _FRAME = struct.Struct("<QI")  # a block's length and CRC-32
 
@@ -31,6 +31,11 @@ class Header:
     noise_fingerprint: str
     notes: tuple[str, ...]
     memory: float | None = None  # the design's, in ticks; None where a folder does not have it
+
+    @property
+    def rounded_pushes(self) -> bool:
+        """Whether disturbances were stretched to whole ticks."""
+        return self.format == 1
 
 
 @dataclass(frozen=True, eq=False)

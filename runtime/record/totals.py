@@ -41,6 +41,7 @@ class Totals:
         self.sent = self.received.copy()
         self.events = np.zeros((len(problem.agents), 3), np.int64)
         self.down = dict.fromkeys(problem.names, 0)  # ticks
+        self.absent: set[str] = set()  # from the last block
         self.outside: set[str] = set()
         self.states: dict[str, bytes] = {}
 
@@ -51,7 +52,8 @@ class Totals:
         self.events += block.events
         self.outside.update(block.outside)
         self.states.update(block.states)
-        for name in self.down.keys() - block.states.keys():
+        self.absent = self.down.keys() - block.states.keys()
+        for name in self.absent:
             self.down[name] += len(block.u)
         self.ticks = block.stop
 

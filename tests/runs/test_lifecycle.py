@@ -2,6 +2,8 @@
 
 import pytest
 
+import swarmlqg
+from support import scenario
 from swarmlqg.agents import messages as m
 from swarmlqg.runtime.coordinator.ledger import Ledger
 from swarmlqg.runtime.coordinator.lifecycle import Lifecycle, Policy, Send
@@ -58,6 +60,12 @@ def test_a_publisher_that_cannot_be_reached_is_named_with_its_address():
 def test_a_stall_is_blamed_on_the_link_whose_sender_is_not_waiting_itself():
     _, reason = Story().go().wait(9, {"0": (4096, None), "1": (70, "0"), "2": (64, "1")})
     assert reason == "the link from agent 0 to agent 1 broke at tick 70"
+
+
+def test_the_timeout_grows_with_the_links():
+    chain = swarmlqg.load(scenario("chain_200"))
+    links = Graph(chain).link_count
+    assert make_rules(chain, Settings(ticks=1), links, False, links).timeout == pytest.approx(23.88)
 
 
 def test_a_slow_swarm_is_no_stall():

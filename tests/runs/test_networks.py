@@ -50,18 +50,43 @@ def test_news_really_takes_each_links_delay(fly, delayed, blind):
     assert kicked.verify().ok
 
 
-def test_a_gust_adds_to_the_derivative_for_its_duration(fly):
-    agent = {"A": -2, "B": 1, "C": 1, "W": 1, "V": 1}
-    gust = {"agent": "a", "at": 0.1, "duration": 0.2, "push": [3]}
+def test_a_disturbance_acts_over_its_true_interval(fly):
+    gusts = [
+        (0.1, 0.2),
+        (0.103, 0.002),
+        (0.108, 0.004),
+        (0.0125, 0.2031),
+        (0, 0.01),
+        (0.07, 1e-9),
+        (0.29, 0.03),
+    ]
+    kicks = [0, 0.07, 0.2049]
+    events = [{"at": at, "duration": length, "push": [3]} for at, length in gusts]
+    events += [{"at": at, "kick": [3]} for at in kicks]
+    # One uncontrolled agent for each.
+    agents = {str(i): {"A": -2, "B": 1, "C": 1, "W": 1, "V": 1} for i in range(len(events))}
+    events = [event | {"agent": name} for name, event in zip(agents, events, strict=True)]
     calm, windy = (
-        fly(swarmlqg.build({"a": agent}, cost={"Q": 0, "R": 1}, dt=0.01, disturbances=events), ticks=50).x[
-            "a"
-        ]
-        for events in ([], [gust])
+        fly(swarmlqg.build(agents, cost={"Q": 0, "R": 1}, dt=0.01, disturbances=each), ticks=50)
+        for each in ([], events)
     )
-    t = 0.01 * np.arange(50)
-    expected = 1.5 * (np.exp(-2 * np.maximum(t - 0.3, 0)) - np.exp(-2 * np.maximum(t - 0.1, 0)))
-    np.testing.assert_allclose((windy - calm)[:, 0], expected, atol=1e-12)
+    t = np.arange(1, 50) / 100
+
+    def decay(since):
+        return np.exp(-2 * np.maximum(t - since, 0))
+
+    expected = [1.5 * (decay(at + length) - decay(at)) for at, length in gusts]
+    expected += [3 * decay(at) * (t >= at) for at in kicks]
+    np.testing.assert_allclose(
+        [(windy.x[i] - calm.x[i])[1:, 0] for i in agents], expected, rtol=0, atol=1e-12
+    )
+    assert windy.verify().ok
+
+
+def test_a_push_far_shorter_than_a_tick_gives_its_impulse(fly):
+    problem = swarmlqg.load(scenario("short_push"))
+    pushed, calm = (fly(each, ticks=2).x["s"] for each in (problem, replace(problem, disturbances=())))
+    assert (pushed - calm)[1, 5] == pytest.approx(0.001, rel=1e-4)
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)

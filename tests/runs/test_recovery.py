@@ -1,5 +1,7 @@
 """Restarts, resuming, and flying on without an agent."""
 
+import os
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 
 import swarmlqg
 from support import launch
+from swarmlqg.runtime.record.format import read_blocks
 from swarms import assert_same_bits, signals
 
 RESTART = ["--ticks", 6000, "--on-failure", "restart", "--timeout", 3]
@@ -81,6 +84,29 @@ def test_descendants_fly_on_without_a_dead_agent(swarm, fly, five_node, tmp_path
     alone = fly(replace(five_node, edges=edges), ticks=6000, gains="sampled")
     for name in "2345":
         np.testing.assert_allclose(run.x[name][-100:], alone.x[name][-100:], atol=1e-9)
+
+
+def test_every_message_that_a_dead_agent_had_sent_is_used(swarm, tmp_path, undisturbed):
+    # Agent 2 is still at tick 100 when agent 1, whose messages have all left it, dies at tick 2,501.
+    faults = "1:delay:2500 1:kill:2501 2:delay:100 2:delay:101"
+    summary = (
+        swarm("--ticks", 6000, "--on-failure", "continue", "--timeout", 20, faults=faults).finish().summary
+    )
+    assert [(link["messages"], link["late"]) for link in summary["links"][:4]] == [(2501, 3499)] * 4
+    run = swarmlqg.open_run(tmp_path / "run")
+    for name in "2345":
+        assert (run.u[name][:2501] == undisturbed.u[name][:2501]).all()
+        assert (run.u[name][2501] != undisturbed.u[name][2501]).any()
+
+
+@pytest.mark.parametrize("dead", ["1", "5"])
+def test_resume_leaves_a_dead_agent_dead(swarm, tmp_path, dead):
+    swarm("--ticks", 6000, "--on-failure", "continue", faults=f"{dead}:kill:1500").finish()
+    cut = shutil.copytree(tmp_path / "run", tmp_path / "cut")
+    ends = [end for _, end in read_blocks(cut / "blocks.bin")]
+    os.truncate(cut / "blocks.bin", ends[3])
+    assert f"going on without agent {dead}" in launch("resume", cut, cwd=tmp_path).stderr
+    assert_same_bits(cut, tmp_path / "run")
 
 
 def test_a_swarm_with_no_agent_left_fails(start, tmp_path):

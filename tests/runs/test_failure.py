@@ -3,8 +3,6 @@
 import os
 import re
 import signal
-import subprocess
-import sys
 
 import pytest
 
@@ -100,21 +98,6 @@ def test_in_real_time_a_suspended_coordinator_takes_the_blame(swarm):
     until(lambda: not any(map(alive, agents.values())), "the agents to stop by themselves")
     run.process.send_signal(signal.SIGCONT)
     assert "error: the coordinator was suspended or blocked for" in run.finish(1).errors
-
-
-def test_an_agent_that_cannot_get_a_processor_is_not_dead(swarm, tmp_path):
-    run = swarm(*FOREVER, "--timeout", 2)
-    starved = run.recording()["1"]
-    core = {min(os.sched_getaffinity(0))}
-    # The hog leaves an idle thread on its core a few milliseconds a second.
-    hog = "import time\nend = time.monotonic() + 6\nwhile time.monotonic() < end: pass"
-    with subprocess.Popen([sys.executable, "-c", hog]) as process:
-        os.sched_setaffinity(process.pid, core)
-        for thread in starved.threads():
-            os.sched_setaffinity(thread.id, core)
-            os.sched_setscheduler(thread.id, os.SCHED_IDLE, os.sched_param(0))
-    run.process.terminate()
-    assert "stopped by SIGTERM" in run.finish(143).summary["error"]
 
 
 def test_a_full_disk_keeps_every_whole_block_and_the_run_resumes(swarm, start, tmp_path, undisturbed):

@@ -1,5 +1,13 @@
 """The life cycle's deadlines, with no sockets and a made-up clock."""
 
+import os
+import signal
+import sys
+import time
+from contextlib import ExitStack
+from subprocess import PIPE, Popen
+
+import psutil
 import pytest
 
 import swarmlqg
@@ -7,9 +15,10 @@ from support import scenario
 from swarmlqg.agents import messages as m
 from swarmlqg.runtime.coordinator.ledger import Ledger
 from swarmlqg.runtime.coordinator.lifecycle import Lifecycle, Policy, Send
+from swarmlqg.runtime.coordinator.starvation import StarvationMeter
 from swarmlqg.runtime.graph import Graph
 from swarmlqg.runtime.settings import Settings, make_rules
-from swarms import pendulums
+from swarms import pendulums, until
 
 
 class Story:
@@ -66,6 +75,37 @@ def test_the_timeout_grows_with_the_links():
     chain = swarmlqg.load(scenario("chain_200"))
     links = Graph(chain).link_count
     assert make_rules(chain, Settings(ticks=1), links, False, links).timeout == pytest.approx(23.88)
+
+
+def test_time_spent_waiting_for_a_processor_is_not_silence():
+    story = Story().go()
+    for tick in range(20):
+        assert story.wait(1, dict.fromkeys("02", (tick, None))) is None
+        for seat in story.life.overdue(story.now):
+            story.life.forgive(seat, 1, story.now)
+    assert "agent 1 was silent for 5 s" in story.wait(6, dict.fromkeys("02", (20, None)))[1]
+
+
+def test_a_starved_process_is_told_from_a_frozen_or_sleeping_one():
+    spin = "import time\nend = time.monotonic() + 60\nprint(flush=True)\nwhile time.monotonic() < end: pass"
+    nap = "import time\nprint(flush=True)\ntime.sleep(60)"
+    with ExitStack() as stack:
+        processes = []
+        for code in (spin, spin, spin, nap):
+            processes.append(stack.enter_context(Popen([sys.executable, "-c", code], stdout=PIPE)))
+            stack.callback(processes[-1].kill)
+            processes[-1].stdout.readline()
+            os.sched_setaffinity(processes[-1].pid, {min(os.sched_getaffinity(0))})
+        hog, starved, frozen, _ = pids = [process.pid for process in processes]
+        os.kill(frozen, signal.SIGSTOP)
+        until(lambda: [psutil.Process(pid).status() for pid in pids[2:]] == ["stopped", "sleeping"], "rest")
+        os.sched_setscheduler(starved, os.SCHED_IDLE, os.sched_param(0))
+        meter, began, before = StarvationMeter(), time.monotonic(), psutil.Process(hog).cpu_times().user
+        assert meter.waited(pids, began) == {}
+        until(lambda: psutil.Process(hog).cpu_times().user > before + 0.3, "the hog to run")
+        waited = meter.waited(pids, time.monotonic())
+    assert waited.keys() == {hog, starved}
+    assert waited[starved] > waited[hog] + 0.2
 
 
 def test_a_slow_swarm_is_no_stall():

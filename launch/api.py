@@ -96,11 +96,17 @@ class Run:
         *,
         format: Literal["png", "svg", "pdf"] | None = None,
         agents: Iterable[object] | None = None,
+        magnify: float | Literal["auto"] = 1,
     ) -> list[Path]:
-        """Write the figures into a folder, or on one sheet if `output` names a picture."""
+        """Write the figures into a folder, or on one sheet if `output` names a picture. Returns the paths.
+
+        `output` is the run folder by default, and `format` is PNG. `agents` names up to 8 agents whose states
+        and inputs are drawn. The formation is true to scale, unless `magnify` enlarges the offsets from the
+        slots: by that factor, or with "auto" by enough to see them. Raises InputError for a bad argument.
+        """
         from .results.plot import write_plots
 
-        return write_plots(self._record, None if output is None else Path(output), format, agents)
+        return write_plots(self._record, None if output is None else Path(output), format, agents, magnify)
 
 
 class RunFailed(SwarmError):

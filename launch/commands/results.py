@@ -41,11 +41,18 @@ def plot(
     agent: Annotated[
         list[str] | None, Option(metavar="NAME", help="Whose states and inputs to draw. May be repeated.")
     ] = None,
+    magnify: Annotated[
+        str,
+        Option(
+            metavar="FACTOR",
+            help="Enlarge the formation's offsets from the slots: a number, or auto. 1 is true to scale.",
+        ),
+    ] = "1",
 ) -> None:
     """Write the report's figures as PNG, SVG or PDF, for papers."""
     from ..results.plot import write_plots
 
-    for path in write_plots(_open(run), output, format, agent):
+    for path in write_plots(_open(run), output, format, agent, magnify):
         out.print(str(path))
 
 

@@ -38,10 +38,14 @@ function menu(id, choices, chosen = 0) {
   return () => choices[select.selectedIndex][1];
 }
 
-// About `count` multiples of 1, 2 or 5 times a power of ten.
-function marks(low, high, count) {
-  const rough = (high - low) / Math.max(count, 1), power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
+// The least of 1, 2 or 5 times a power of ten that is not under `rough`.
+function roundUp(rough) {
+  const power = 10 ** Math.floor(Math.log10(rough));
+  return power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
+}
+
+// The multiples of `step` in a range; by default, about `count` of them.
+function marks(low, high, count, step = roundUp((high - low) / Math.max(count, 1))) {
   const first = Math.ceil(low / step), length = Math.floor(high / step) - first + 1;
   return Array.from({ length: clamp(length, 0, 50) || 0 }, (_, i) => (first + i) * step);
 }
@@ -70,16 +74,18 @@ function write(pen, text, x, y, align, colour = MUTED) {
 }
 
 // Draws a grid for these ranges, clips to the box, and returns the map from values to pixels.
-function axes({ pen, left, top, width, height }, [x0, x1], [y0, y1], { unit = "", rows = height / 60 } = {}) {
+// With `bareStep`, the grid has that step both ways, and no values.
+function axes({ pen, left, top, width, height }, [x0, x1], [y0, y1], { unit = "", rows = height / 60, bareStep } = {}) {
   const at = (x, y) => [left + (width * (x - x0)) / (x1 - x0), top + (height * (y1 - y)) / (y1 - y0)];
-  for (const x of marks(x0, x1, width / 70)) {
+  const label = (...how) => bareStep || write(pen, ...how);
+  for (const x of marks(x0, x1, width / 70, bareStep)) {
     const [across] = at(x, y0);
     line(pen, [at(x, y0), at(x, y1)], FAINT);
-    write(pen, figure(x, 8) + unit, across, top + height + 10, across > left + width - 20 ? "right" : "center");
+    label(figure(x, 8) + unit, across, top + height + 10, across > left + width - 20 ? "right" : "center");
   }
-  for (const y of rows ? marks(y0, y1, rows) : []) {
+  for (const y of rows ? marks(y0, y1, rows, bareStep) : []) {
     line(pen, [at(x0, y), at(x1, y)], FAINT);
-    write(pen, figure(y, 8), left - 6, clamp(at(x0, y)[1], 6, top + height - 3), "right");
+    label(figure(y, 8), left - 6, clamp(at(x0, y)[1], 6, top + height - 3), "right");
   }
   pen.beginPath();
   pen.rect(left, top, width, height);

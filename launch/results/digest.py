@@ -10,6 +10,7 @@ from ...agents.arrays import Array
 from ...runtime.record.cost import CostMeter, stage_costs
 from ...runtime.record.reader import Record
 from .formation import Formation, trace_formation
+from .traffic import LinkTraffic, TrafficMeter
 
 _COST_POINTS = 400
 _MOST_NUMBERS = 1_000_000  # bins times signals
@@ -35,8 +36,10 @@ class Envelope:
 class Digest:
     record: Record
     envelopes: dict[str, Envelope]  # of x and u
-    running_cost: Array  # rows of time, mean cost so far and its standard error; NaN where unknown
+    running_cost: Array  # rows of time, mean cost so far and its standard error; NaN where no cost is known
+    share_with_cost: float  # of the ticks
     formation: Formation
+    links: list[LinkTraffic]
 
 
 def digest(record: Record, most_bins: int) -> Digest:
@@ -48,7 +51,9 @@ def digest(record: Record, most_bins: int) -> Digest:
     # The summary's own meter, read along the way, so the curve ends at the summary's figures.
     meter, step = CostMeter(), max(math.ceil(ticks / _COST_POINTS), 1)
     readings: list[tuple[float, float | None, float | None]] = []
+    traffic, counted = TrafficMeter(record), 0
     for block in record.blocks():
+        traffic.add(block)
         for letter, envelope in envelopes.items():
             envelope.add(block.tick, getattr(block, letter))
         costs = stage_costs(problem, block.x, block.u)
@@ -56,5 +61,15 @@ def digest(record: Record, most_bins: int) -> Digest:
         for start, stop in pairwise(cuts):
             meter.add(costs[start - block.tick : stop - block.tick])
             if stop % step == 0 or stop == ticks:
-                readings.append((stop * problem.dt, meter.mean, meter.stderr))
-    return Digest(record, envelopes, np.array(readings, dtype=float).reshape(-1, 3), trace_formation(record))
+                # Where nothing was measured the curve has a gap: a level line would look like a settled cost.
+                mean, error = (meter.mean, meter.stderr) if meter.ticks > counted else (None, None)
+                readings.append((stop * problem.dt, mean, error))
+                counted = meter.ticks
+    return Digest(
+        record=record,
+        envelopes=envelopes,
+        running_cost=np.array(readings, dtype=float).reshape(-1, 3),
+        share_with_cost=meter.ticks / max(ticks, 1),
+        formation=trace_formation(record),
+        links=traffic.links(),
+    )

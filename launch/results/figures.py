@@ -1,23 +1,18 @@
-"""The figures of the cost, the formation and the signals. Each draws on a figure or a part of one."""
+"""The figures of the cost and the signals. Each draws on a figure or a part of one."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ...runtime.problem import Agent
 from .digest import Digest
-from .layout import edge_pairs
 from .names import labels, short
-from .network import MOST_LINES
-from .style import BLUE, GREEN, INK, MUTED, RED, agent_colours, figure_text
+from .style import BLUE, GREEN, INK, MUTED, RED, agent_colours, figure_text, percent
 
 MOST_ROWS = 16
-_MOST_NAMES = 16
-_TRACK_POINTS = 40_000
 _REFERENCES = {"predicted": (INK, "-"), "centralized": (GREEN, "--"), "isolated": (RED, "-.")}
 
 
@@ -25,7 +20,11 @@ def draw_cost(figure: FigureBase, run: Digest) -> None:
     axes, costs = figure.subplots(), run.record.summary["cost"]
     time, mean, error = run.running_cost.T
     label = f"measured {figure_text(costs['measured'])}"
-    axes.plot(time, mean, color=BLUE, linewidth=1.5, marker="o", markersize=3, markevery=[-1], label=label)
+    if 0 < run.share_with_cost < 1:
+        label += f"\nover {percent(run.share_with_cost)} of the ticks"
+    measured = np.flatnonzero(np.isfinite(mean))
+    end = measured[-1:].tolist()
+    axes.plot(time, mean, color=BLUE, linewidth=1.5, marker="o", markersize=3, markevery=end, label=label)
     band = mean - 2 * error, mean + 2 * error
     axes.fill_between(time, *band, color=BLUE, alpha=0.16, linewidth=0, label="± 2 standard errors")
     references = {name: costs[name] for name in _REFERENCES if costs[name] is not None}
@@ -34,7 +33,7 @@ def draw_cost(figure: FigureBase, run: Digest) -> None:
         axes.axhline(value, color=colour, linestyle=dashes, linewidth=1, label=f"{name} {figure_text(value)}")
 
     # The mean of the first few ticks is wild, and would squash the rest.
-    settled = slice(len(time) // 10, None)
+    settled = measured[len(measured) // 10 :]
     lines = np.concatenate([mean[settled], list(references.values())])
     lines = lines[np.isfinite(lines)]
     values = np.concatenate([lines, band[0][settled], band[1][settled]])
@@ -45,52 +44,12 @@ def draw_cost(figure: FigureBase, run: Digest) -> None:
         axes.yaxis.set_minor_formatter(NullFormatter())
     elif len(lines) and (span := np.nanmax(values) - np.nanmin(values)):
         axes.set_ylim(max(np.nanmin(values) - 0.1 * span, 0), np.nanmax(values) + 0.1 * span)
-    if np.isnan(mean).all():
+    if not len(measured):
         _say(axes, "not measured: no tick has every state")
     axes.set(xlim=(0, time[-1] * 1.005), xlabel="time (s)", ylabel="mean cost so far")
     axes.grid(axis="y")
     handles, texts = axes.get_legend_handles_labels()
     figure.legend(handles, texts, loc="outside upper center", ncols=3, columnspacing=1.5)
-
-
-def draw_formation(figure: FigureBase, run: Digest) -> None:
-    """Each agent's track, its slot and where it ended. In one dimension, position against time."""
-    axes, problem, formation = figure.subplots(), run.record.problem, run.formation
-    plane, count = list(formation.plane), len(problem.agents)
-    every = max(formation.frames[:, :, 0].size // _TRACK_POINTS, 1)
-    slots = formation.slots[:, plane]
-    tracks = (
-        slots + formation.magnify * formation.frames[(len(formation.frames) - 1) % every :: every][..., plane]
-    )
-    colours, titles = agent_colours(count), [short(formation.axes[i], 30) for i in plane]
-    size = float(np.clip(300 / count, 5, 40))
-    if len(plane) == 1:
-        frames = np.arange(len(formation.frames))[::-every][::-1]
-        time = np.broadcast_to(problem.dt * formation.stride * frames[:, None, None], tracks.shape)
-        tracks, titles = np.concatenate([time, tracks], axis=2), ["time (s)", *titles]
-        axes.add_collection(LineCollection(list(tracks.swapaxes(0, 1)), colors=colours, linewidths=0.6))
-        ends = tracks[-1]
-    else:
-        axes.add_collection(
-            LineCollection(list(tracks.swapaxes(0, 1)), colors=colours, linewidths=0.45, alpha=0.5)
-        )
-        ends = np.where(np.isnan(tracks[-1]), slots, tracks[-1])
-        edges = [ends[list(pair)] for pair in edge_pairs(problem)[:MOST_LINES]]
-        axes.add_collection(LineCollection(edges, colors=MUTED, linewidths=0.9 if count < 50 else 0.3))
-        axes.scatter(*slots.T, s=size, marker="+", color=INK, linewidths=0.7 if count < 50 else 0.3, zorder=3)
-        axes.scatter(*tracks[-1].T, s=size, c=colours, edgecolors="white", linewidths=0.5, zorder=4)
-        axes.set_aspect("auto" if formation.thin else "equal", adjustable="datalim")
-    if count <= _MOST_NAMES:
-        plate = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
-        for name, end in zip(problem.names, ends, strict=True):
-            shift = (4, -3) if len(plane) == 1 else (6, 6)
-            axes.annotate(short(name), tuple(end), shift, textcoords="offset points", size=8, bbox=plate)
-    axes.margins(x=0.05 * (len(plane) - 1))
-    axes.autoscale_view()
-    axes.set(xlabel=titles[0], ylabel=titles[1])
-    axes.grid()
-    if formation.magnify > 1:
-        axes.set_title(f"offsets from the slots × {formation.magnify:,.0f}", loc="right", color=MUTED, size=8)
 
 
 def signal_rows(agents: Sequence[Agent], letter: str) -> int:

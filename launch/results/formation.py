@@ -23,7 +23,8 @@ class Formation:
     stride: int  # ticks from one frame to the next
     frames: Array  # frames x agents x dimensions: offsets from the slots, NaN where unknown
     spacing: float  # between neighbouring slots
-    magnify: float  # what makes small offsets visible beside the spacing
+    magnify: float  # what would make small offsets visible beside the spacing
+    laid_out: bool  # whether the slots are our own, as the scenario has none
     notes: tuple[str, ...]  # what had to be assumed
 
     def offsets(self, x: Array) -> Array:
@@ -63,14 +64,16 @@ def trace_formation(record: Record) -> Formation:
     usual, peak = np.quantile(moved, [0.9, 1]).tolist() if len(moved) else (0.25, 0.25)
 
     if laid_out:
-        slots[:, :2] = graph_layout(problem) * _round_down(5 * usual)
+        slots[:, :2] = graph_layout(problem) * round_down(5 * usual)
     spacing = nearest_gap(slots) or 4 * usual
     room = min(0.25 * spacing / usual, spacing / peak)
-    magnify = _round_down(room) if room >= 5 and len(moved) else 1.0
+    magnify = round_down(room) if room >= 2 and len(moved) else 1.0
     widest = max(range(len(positions)), key=lambda i: len(positions[i]))
     names = labels(problem.agents[widest], "x")
     axes = (*(names[i] for i in positions[widest]), "", "")[:size]
-    return Formation(slots, columns, axes, stride, frames, spacing, magnify, _notes(problem, laid_out))
+    return Formation(
+        slots, columns, axes, stride, frames, spacing, magnify, laid_out, _notes(problem, laid_out)
+    )
 
 
 def _offsets(x: Array, columns: Index) -> Array:
@@ -85,7 +88,7 @@ def _likely_position(agent: Agent) -> tuple[int, ...]:
     return tuple(direct if len(direct) >= max(len(agent.slot), 1) else range(agent.n))[:wanted]
 
 
-def _round_down(value: float) -> float:
+def round_down(value: float) -> float:
     """To 1, 2 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(value))
     return power * (5 if value >= 5 * power else 2 if value >= 2 * power else 1)

@@ -55,11 +55,9 @@ def write_mcap(record: Record, file: BinaryIO, progress: OnProgress) -> None:
     ]
     header = Header(profile="", library=f"swarmlqg {version('swarmlqg')}")
     summary = Metadata(name="swarmlqg", metadata={"summary": json.dumps(record.summary)})
-    mcap, ticks = (
-        McapFile(file, header, summary, schemas, channels),
-        _TickMessages(problem, formation, frames),
-    )
+    mcap = McapFile(file, header, summary, schemas, channels)
     mcap.add_chunk(np.array([channels[-1].id]), np.array([0]), [_encode(scene).encode()])
+    ticks = _TickMessages(problem, formation, frames)
     for stretch in by_stretch(record, progress):
         mcap.add_chunk(*ticks.encode(stretch))
     mcap.finish()

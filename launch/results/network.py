@@ -1,7 +1,7 @@
 """The figure of the graph, with the traffic on its links."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,7 +17,8 @@ from ...runtime.problem import Problem
 from .digest import Digest
 from .layout import edge_pairs, graph_layout
 from .names import short
-from .style import BLUE, INK, MUTED, RED, agent_colours, figure_text
+from .style import BLUE, INK, MUTED, RED, agent_colours, figure_text, percent
+from .traffic import LinkTraffic
 
 MOST_LINES = 1500
 _MOST_ARROWS = 70
@@ -32,22 +33,23 @@ class _Link(NamedTuple):
     target: int
     listed: bool  # in the scenario, not only implied
     traffic: float  # wire bytes a tick
-    missing: float  # the share of messages
+    shortfall: str  # what to say of the messages that did not arrive, if any
 
 
-def missing_share(link: dict[str, Any]) -> float:
-    """Of a link in the summary: the share of its messages that were lost or late."""
-    missing = link["lost"] + link["late"]
-    return min(missing / max(link["sent"]["messages"], missing, 1), 1.0)
+def _shortfall(link: LinkTraffic) -> str:
+    causes = [cause for cause, count in link.missing.items() if count]
+    if causes in (["lost"], ["late"]):
+        return f"{percent(1 - link.delivered)} {causes[0]}"
+    return f"{percent(link.delivered)} delivered" if causes else ""
 
 
 def draw_graph(figure: FigureBase, run: Digest) -> None:
-    problem, ticks = run.record.problem, max(run.record.ticks, 1)
+    problem = run.record.problem
     index, listed = {name: i for i, name in enumerate(problem.names)}, set(edge_pairs(problem))
     links = [
-        _Link(*pair, pair in listed, link["wire_bytes"] / ticks, missing_share(link))
-        for link in run.record.summary["links"]
-        for pair in [(index[link["from"]], index[link["to"]])]
+        _Link(*pair, pair in listed, link.wire_rate, _shortfall(link))
+        for link in run.links
+        for pair in [(index[link.source], index[link.target])]
     ]
     shown = links if len(links) <= _MOST_ARROWS // 2 else [link for link in links if link.listed]
     shown = sorted(shown, key=lambda link: link.traffic)[-MOST_LINES:]
@@ -71,11 +73,13 @@ def draw_graph(figure: FigureBase, run: Digest) -> None:
 
 
 def _draw_key(figure: FigureBase, axes: Axes, shown: list[_Link], total: int, shaded: bool) -> None:
-    caption = "wire bytes a tick"
+    caption, gap = "wire bytes a tick", "; "
+    if any(link.shortfall for link in shown):
+        caption, gap = f"{caption} that arrived, over the whole run", ";\n"
     if len(shown) < total:
-        caption += f"; {len(shown):,} of the {total:,} links are drawn"
+        caption += f"{gap}{len(shown):,} of the {total:,} links are drawn"
     elif not all(link.listed for link in shown):
-        caption += "; implied links are dashed"
+        caption += f"{gap}implied links are dashed"
 
     if not shown:
         figure.supxlabel("no links", color=MUTED, size=8)
@@ -144,22 +148,21 @@ def _draw_arrows(
         spots = [(1 - t) ** 2 * start + 2 * t * (1 - t) * handle + t**2 * end for t in _ALONG]
         axes.update_datalim(spots)
         if few:
-            taken.append(_clearest(spots, taken, 0.42 if link.missing else 0.2))
-            lost = f", {figure_text(100 * link.missing, 2)}% lost" if link.missing else ""
+            taken.append(_clearest(spots, taken, (0.34, 0.13) if link.shortfall else (0.2, 0.08)))
             axes.annotate(
-                f"{figure_text(link.traffic, 3)} B{lost}",
+                f"{figure_text(link.traffic, 3)} B\n{link.shortfall}".strip(),
                 tuple(taken[-1]),
                 ha="center",
                 va="center",
                 size=7.5,
-                color=RED if lost else INK,
+                color=RED if link.shortfall else INK,
                 bbox={"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0},
             )
 
 
-def _clearest(spots: list[Array], taken: list[Array], width: float) -> Array:
-    """The first spot where a label this wide touches nothing, or else the one with most room."""
-    gaps = np.abs(np.array(spots)[:, None] - np.array(taken)) / [width, 0.08]
+def _clearest(spots: list[Array], taken: list[Array], size: tuple[float, float]) -> Array:
+    """The first spot where a label of this size touches nothing, or else the one with most room."""
+    gaps = np.abs(np.array(spots)[:, None] - np.array(taken)) / size
     return spots[int(gaps.max(axis=2).min(axis=1).clip(max=1).argmax())]
 
 

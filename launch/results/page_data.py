@@ -40,6 +40,7 @@ def page_data(run: Digest) -> dict[str, Any]:
             "plane": formation.plane,
             "thin": formation.thin,
             "magnify": formation.magnify,
+            "laidOut": formation.laid_out,
             "spacing": formation.spacing,
             "stride": formation.stride,
             "slots": _packed(formation.slots, "<f8"),

@@ -12,12 +12,9 @@
   const planes = [formation.plane, ...others.filter((pair) => !pair.every((a) => formation.plane.includes(a)))];
   const plane = menu("plane", planes.map((pair) => [pair.map(axisName).join(" – "), pair]));
   const factors = [...new Set([1, formation.magnify, 5 * formation.magnify])];
-  const magnify = menu(
-    "magnify",
-    factors.map((factor) => [factor > 1 ? `offsets × ${figure(factor)}` : "true scale", factor]),
-    factors.indexOf(formation.magnify),
-  );
-  const zoom = menu("zoom", (crowd ? [1, 4, 16] : [1]).map((z) => [z > 1 ? `zoom ${z}×` : "whole swarm", z]));
+  const magnify = menu("magnify", factors.map((k) => [k > 1 ? `offsets × ${figure(k)}` : "true offsets", k]));
+  const views = (crowd ? [1, 4, 16] : [1]).map((zoom) => [zoom > 1 ? `zoom ${zoom}×` : "whole swarm", { zoom }]);
+  const view = menu("zoom", formation.thin ? [...views, ["stretched to fit", { zoom: 1, stretch: true }]] : views);
   // Real time where that is watchable: not under four seconds in all, nor under ten frames a second.
   const natural = Math.min(Math.max(1, 10 * formation.stride * run.dt), duration / 4);
   const rate = 10 ** Math.round(Math.log10(natural));
@@ -38,22 +35,36 @@
       return [slots[i] - room, slots[i] + room];
     });
     const low = Math.min(...ends), high = Math.max(...ends);
-    return { middle: zoom() > 1 ? slots[now.agent * size + axis] : (low + high) / 2, span: (1.1 * (high - low)) / zoom() };
+    return { middle: view().zoom > 1 ? slots[now.agent * size + axis] : (low + high) / 2, span: (1.1 * (high - low)) / view().zoom };
+  }
+
+  // Says what is not to scale. `step` is that of a grid with no values.
+  function caption(step, stretch) {
+    const changes = [
+      magnify() > 1 && `offsets from the slots × ${figure(magnify())}`,
+      formation.laidOut && "slots placed as the graph",
+    ].filter(Boolean);
+    const slotScale = formation.laidOut || !step ? "" : `, or ${figure(step)} between slots`;
+    const scale = step && `Not true positions: ${changes.join(", ")}; a grid step is ${figure(step / magnify())} of offset${slotScale}.`;
+    const shape = Math.abs(Math.log(stretch)) > 1e-6 && `Stretched: the vertical scale is ${figure(stretch, 2)} times the horizontal.`;
+    return [scale, shape].filter(Boolean).join(" ") || "True to scale.";
   }
 
   function paint() {
-    const box = sheet(canvas, size > 1 ? 44 : 4, 20), { pen } = box;
+    // Values on the axes would be read as positions, so they are there only where that is right.
+    const bare = magnify() > 1 || formation.laidOut;
+    const box = sheet(canvas, size > 1 && !bare ? 44 : 4, bare ? 1 : 20), { pen } = box;
     const [across, up] = plane(), frame = Math.min(now.tick / formation.stride, last);
     const wide = extent(across), tall = size > 1 ? extent(up) : { span: 0 };
     const unit = Math.max(wide.span / box.width, tall.span / box.height);
-    const range = ({ middle, span }, pixels) => {
-      const half = (formation.thin && zoom() === 1 ? span : unit * pixels) / 2;
-      return [middle - half, middle + half];
-    };
+    const [unitAcross, unitUp] = view().stretch ? [wide.span / box.width, tall.span / box.height] : [unit, unit];
+    const range = ({ middle }, span) => [middle - span / 2, middle + span / 2];
+    const bareStep = bare ? roundUp(50 * unit) : undefined;
     // In one dimension the past streams downwards.
     const at = size > 1
-      ? axes(box, range(wide, box.width), range(tall, box.height))
-      : axes(box, range(wide, box.width), [-trail, 0.4 * trail], { rows: 0 });
+      ? axes(box, range(wide, unitAcross * box.width), range(tall, unitUp * box.height), { bareStep })
+      : axes(box, range(wide, unit * box.width), [-trail, 0.4 * trail], { rows: 0, bareStep });
+    byId("scale").textContent = caption(bareStep, unitAcross / unitUp);
     const place = (agent, f) => at(coordinate(agent, across, f), size > 1 ? coordinate(agent, up, f) : f - frame);
     const homes = agents.map((_, i) => at(slots[i * size + across], size > 1 ? slots[i * size + up] : 0));
     const known = agents.map((_, i) => !Number.isNaN(coordinate(i, across, frame)));
@@ -88,7 +99,7 @@
     if (formation.axes[across]) write(pen, `${formation.axes[across]} →`, right, bottom, "right");
     if (size === 1) write(pen, "↓ the past", box.left + 6, bottom, "left");
     else if (formation.axes[up]) write(pen, `↑ ${formation.axes[up]}`, box.left + 6, box.top + 11, "left");
-    if (magnify() > 1) write(pen, `offsets × ${figure(magnify())}`, right, box.top + 11, "right");
+    if (magnify() > 1) write(pen, `offsets × ${figure(magnify())}`, right, box.top + 11, "right", INK);
 
     byId("scrub").value = Math.floor(now.tick);
     const decimals = clamp(Math.ceil(-Math.log10(run.dt) - 1e-9), 0, 12);

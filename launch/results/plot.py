@@ -1,6 +1,7 @@
 """The report's figures as files for papers."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias, get_args
@@ -12,7 +13,8 @@ from ...runtime import wording
 from ...runtime.problem import Agent, Problem
 from ...runtime.record.reader import Record
 from .digest import Digest, digest
-from .figures import MOST_ROWS, draw_cost, draw_formation, draw_signals, signal_rows
+from .figures import MOST_ROWS, draw_cost, draw_signals, signal_rows
+from .formation_figure import draw_formation
 from .network import draw_graph
 from .output import log, note_shortfall, replacing
 from .style import styled
@@ -24,6 +26,7 @@ _OTHER_PICTURES = ("jpg", "jpeg", "eps", "ps", "gif", "tif", "tiff", "webp", "bm
 _PAGE, _COLUMN = 7.16, 4.8  # inches
 _MOST_AGENTS = 8
 _BINS = 600
+_MOST_MAGNIFY = 10**12
 
 
 class _Panel(NamedTuple):
@@ -33,7 +36,11 @@ class _Panel(NamedTuple):
 
 
 def write_plots(
-    record: Record, output: Path | None, format: Format | None, agents: Iterable[object] | None
+    record: Record,
+    output: Path | None,
+    format: Format | None,
+    agents: Iterable[object] | None,
+    magnify: float | str,
 ) -> list[Path]:
     """Write a file for each figure into a folder, or all figures on one sheet if `output` names a picture."""
     output = output or record.path
@@ -44,9 +51,9 @@ def write_plots(
         raise InputError(f"cannot plot as {kind}. Choose one of {', '.join(_FORMATS)}")
     if format not in (None, kind):
         raise InputError(f"{output} is not a {format} file. Leave out --format, or give a folder")
-    chosen = _choose(record.problem, agents)
+    chosen, factor = _choose(record.problem, agents), _factor(magnify)
     note_shortfall(record)
-    panels = _panels(digest(record, _BINS), chosen)
+    panels = _panels(digest(record, _BINS), chosen, factor)
     if sheet:
         files = {output: list(panels.values())}
     else:
@@ -73,11 +80,22 @@ def _choose(problem: Problem, agents: Iterable[object] | None) -> list[Agent]:
     return [problem.by_name[name] for name in names or problem.names]
 
 
-def _panels(run: Digest, agents: list[Agent]) -> dict[str, _Panel]:
+def _factor(magnify: float | str) -> float | None:
+    """None leaves the choice to the run."""
+    if magnify == "auto":
+        return None
+    with suppress(TypeError, ValueError, OverflowError):
+        if 1 <= (factor := float(magnify)) <= _MOST_MAGNIFY:
+            return factor
+    raise InputError(f"cannot magnify by {magnify}. Give a number from 1 to {_MOST_MAGNIFY:.0e}, or auto")
+
+
+def _panels(run: Digest, agents: list[Agent], magnify: float | None) -> dict[str, _Panel]:
     panels = {"graph": _Panel(partial(draw_graph, run=run), _COLUMN, 3.5)}
     if not run.record.ticks:
         return panels
-    panels["formation"] = _Panel(partial(draw_formation, run=run), _COLUMN, 3.5)
+    magnify = magnify or run.formation.magnify
+    panels["formation"] = _Panel(partial(draw_formation, run=run, magnify=magnify), _COLUMN, 3.5)
     panels["cost"] = _Panel(partial(draw_cost, run=run), _COLUMN, 3.2)
     for name, letter in [("states", "x"), ("inputs", "u")]:
         draw = partial(draw_signals, run=run, agents=agents, letter=letter)

@@ -16,10 +16,11 @@ from ...agents.errors import InputError
 from ...runtime.record.reader import Record
 from .digest import Digest, digest
 from .figures import draw_cost
-from .network import draw_graph, missing_share
+from .network import draw_graph
 from .output import note_shortfall, replacing, shortfall
 from .page_data import page_data
-from .style import figure_text, styled
+from .style import figure_text, percent, styled
+from .traffic import LinkTraffic
 
 _BINS = 10_000
 _MOST_ROWS = 100
@@ -60,7 +61,7 @@ def _page(run: Digest) -> str:
         assumed=escape(" ".join(run.formation.notes)),
         graph=_svg(draw_graph, run, 3.9),
         cost=_svg(draw_cost, run, 3.2) if record.ticks else "",
-        links=_links(summary),
+        links=_links(run.links, record.header.rules.batch),
         notes=_list("notes", map(_sentence, summary["notes"])),
         origin=escape(f"Recorded {record.header.created} by swarmlqg {record.header.version}."),
         style=_asset("page.css"),
@@ -115,22 +116,34 @@ def _tiles(summary: dict[str, Any]) -> str:
     )
 
 
-def _links(summary: dict[str, Any]) -> str:
-    links, ticks = summary["links"], max(summary["ticks"], 1)
+def _links(links: list[LinkTraffic], batch: int) -> str:
     if not links:
         return '<p class="hint">No agent hears another, so nothing is sent.</p>'
-    lossy = any(map(missing_share, links))
-    header = ["link", "messages", "payload B/tick", "wire B/tick", *(["lost or late"] if lossy else [])]
-    rows: list[str] = []
-    for link in sorted(links, key=lambda link: (-missing_share(link), -link["wire_bytes"]))[:_MOST_ROWS]:
-        rates = [figure_text(link[key] / ticks) for key in ("payload_bytes", "wire_bytes")]
-        cells = [f"{link['messages']:,}", *rates, *([f"{missing_share(link):.1%}"] if lossy else [])]
-        name = f"<bdi>{escape(link['from'])}</bdi> → <bdi>{escape(link['to'])}</bdi>"
-        rows.append(f"<tr><td>{'</td><td>'.join([name, *cells])}</td></tr>")
-    which = f"The {_MOST_ROWS} {'worst' if lossy else 'busiest'} of {len(links):,} links. "
+    causes = [cause for cause in links[0].missing if any(link.missing[cause] for link in links)]
+    shown = sorted(links, key=lambda link: (link.delivered, -link.wire_rate))[:_MOST_ROWS]
+    columns = {
+        "link": [f"<bdi>{escape(link.source)}</bdi> → <bdi>{escape(link.target)}</bdi>" for link in shown],
+        "messages": [f"{link.messages:,}" for link in shown],
+        "payload B/tick": [figure_text(link.payload_rate) for link in shown],
+        "wire B/tick": [figure_text(link.wire_rate) for link in shown],
+    }
+    hints = ["Counted where the messages arrive. Wire bytes add the envelope and framing to the payload."]
+    if len(shown) < len(links):
+        hints.insert(0, f"The {len(shown)} {'worst' if causes else 'busiest'} of {len(links):,} links.")
+    if batch > 1:
+        hints.append(f"A message holds up to {batch:,} ticks.")
+    if "agent down" in causes:
+        columns["while up"] = [figure_text(link.wire_rate_while_up) for link in shown]
+        hints.append("Rates are over the whole run; “while up” is the wire rate while both agents were up.")
+    if causes:
+        columns["delivered"] = [percent(link.delivered, 1) for link in shown]
+        hints.append("Shares are of all the messages that were due.")
+    for cause in causes:
+        columns[cause] = [percent(link.share(link.missing[cause]), 1) for link in shown]
+    rows = "".join(
+        f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in zip(*columns.values(), strict=True)
+    )
     return (
-        f'<div class="table" tabindex="0"><table><thead><tr><th>{"</th><th>".join(header)}</th></tr></thead>'
-        f"<tbody>{''.join(rows)}</tbody></table></div>"
-        f'<p class="hint">{which * (len(links) > _MOST_ROWS)}Counted where the messages arrive. '
-        "Wire bytes add the envelope and framing to the payload.</p>"
+        f'<div class="table" tabindex="0"><table><thead><tr><th>{"</th><th>".join(columns)}</th></tr></thead>'
+        f'<tbody>{rows}</tbody></table></div><p class="hint">{" ".join(hints)}</p>'
     )

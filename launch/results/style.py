@@ -59,6 +59,13 @@ def agent_colours(count: int) -> list[str]:
     return [to_hex(colormaps["viridis"](share)) for share in np.linspace(0.05, 0.8, count).tolist()]
 
 
+def percent(share: float, decimals: int = 0) -> str:
+    """With more decimals where it would otherwise pass for none or for all."""
+    while 0 < share < 1 and round(100 * share, decimals) in (0, 100):
+        decimals += 1
+    return f"{share:.{decimals}%}"
+
+
 def figure_text(value: float | None, digits: int = 4) -> str:
     if value is None or not np.isfinite(value):
         return "none"

@@ -1,5 +1,6 @@
 """What the figures are drawn from, and the files that `launch plot` writes."""
 
+import re
 from xml.etree import ElementTree
 
 import matplotlib
@@ -87,9 +88,71 @@ def test_the_command_writes_each_figure_with_names_as_text(odd, tmp_path):
     assert "<i>$^$" in found["states"]
     assert "_$_$" in found["inputs"]
     link = odd.summary["links"][0]
-    assert f"{link['wire_bytes'] / 60:.3g} B, {100 * link['lost'] / 60:.0f}% lost" in found["graph"]
+    assert {f"{link['wire_bytes'] / 60:.3g} B", f"{100 * link['lost'] / 60:.0f}% lost"} < found["graph"]
     for name in ("measured", "predicted", "centralized", "isolated"):
         assert f"{name} {odd.summary['cost'][name]:.4g}" in found["cost"]
+
+
+def drawn(path):
+    """From a formation in SVG: each agent's track, and each axis's grid lines and values, in points."""
+    groups = list(ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}g"))
+
+    def points(shape):
+        return np.array(re.findall(r"-?[\d.]+", shape.get("d")), float).reshape(-1, 2) * [1, -1]
+
+    tracks = [points(shape) for group in groups if group.get("id") == "LineCollection_1" for shape in group]
+    grid = {}
+    for i, axis in enumerate("xy"):
+        ticks = [group for group in groups if group.get("id", "").startswith(f"{axis}tick")]
+        values = [text.text.replace("−", "-") for tick in ticks for text in tick.findall(".//{*}text")]
+        grid[axis] = [points(tick.find(".//{*}path"))[0, i] for tick in ticks], list(map(float, values))
+    return tracks, grid
+
+
+@pytest.fixture
+def near_miss(made_up):
+    """Two cars 20 m apart, which keep within 0.1 m of their slots. Once, the gap closes to 17 m."""
+    x = np.zeros((100, 6))
+    x[:, 3], x[50, 3] = 0.1, 3
+    return made_up(swarmlqg.build({"a": {"slot": [0]}, "b": {"slot": [-20]}}, [("a", "b")], model="car"), x)
+
+
+def test_a_gap_read_off_the_axis_is_the_true_gap(near_miss):
+    near_miss.plot(format="svg", agents="a")
+    (ahead, behind), grid = drawn(near_miss.path / "formation.svg")
+    metres = np.poly1d(np.polyfit(*grid["y"], 1))
+    assert metres(ahead[:, 1]).min() == pytest.approx(0, abs=1e-3)
+    assert metres(behind[:, 1]).max() == pytest.approx(-17, abs=1e-3)
+
+
+@pytest.mark.parametrize(("option", "factor"), [("auto", 5), ("2.5", 2.5)])
+def test_a_magnified_figure_says_so_and_has_a_true_grid_but_no_values(near_miss, option, factor):
+    launch("plot", ".", "--format", "svg", "--agent", "a", "--magnify", option, cwd=near_miss.path)
+    (ahead, behind), grid = drawn(near_miss.path / "formation.svg")
+    words = "\n".join(texts(near_miss.path / "formation.svg"))
+    assert f"Not true positions: offsets from the slots × {factor};" in words
+    assert grid["x"][1]  # time is still time
+    assert not grid["y"][1]
+    stated = re.search(r"a grid step is (\S+) of offset, or (\S+) between slots", words)
+    of_offset, of_slots = np.array(stated.groups(), float) / np.diff(grid["y"][0]).mean()
+    assert np.ptp(behind[:, 1]) * of_offset == pytest.approx(2.9, abs=1e-3)
+    slot = behind[:, 1].min() - 0.1 / of_offset
+    assert (ahead[0, 1] - slot) * of_slots == pytest.approx(20, abs=1e-3)
+
+
+def test_a_long_thin_formation_is_not_stretched(made_up):
+    slots = {f"{i} {j}": {"slot": [10 * i, 10 * j]} for i in range(8) for j in range(2)}
+    run = made_up(swarmlqg.build(slots, [("0 0", "0 1")], model="uav"), np.zeros((3, 64)))
+    run.plot(format="svg", agents="0 0")
+    _, grid = drawn(run.path / "formation.svg")
+    assert np.polyfit(*grid["x"], 1)[0] == pytest.approx(np.polyfit(*grid["y"], 1)[0], rel=0.01)
+
+
+def test_slots_that_the_scenario_never_gave_get_no_values(diamond, tmp_path):
+    diamond.plot(tmp_path, format="svg", agents="a0")
+    _, grid = drawn(tmp_path / "formation.svg")
+    assert grid["x"][1] == grid["y"][1] == []
+    assert "Not true positions: slots placed as the graph;" in texts(tmp_path / "formation.svg")
 
 
 def test_one_sheet_whatever_the_callers_settings(made_up, tmp_path):
@@ -117,6 +180,7 @@ def test_an_empty_run_has_only_its_graph(cut, caplog):
         ("a.jpg", {}, "cannot plot as jpg"),
         ("figs", {"format": "eps"}, "cannot plot as eps"),
         ("a.png", {"format": "pdf"}, "not a pdf file"),
+        *(("figs", {"magnify": bad}, "cannot magnify by") for bad in (0.5, np.nan, np.inf, "much", None)),
         ("figs", {"agents": ["a9"]}, "has no agent a9, only agents a0"),
     ],
 )

@@ -1,5 +1,6 @@
 """The report, in a real browser."""
 
+import re
 import shutil
 
 import numpy as np
@@ -109,6 +110,35 @@ def test_scrub_and_play_move_the_agents_to_slot_plus_position(made_up, show):
     box = page.locator("#formation").bounding_box()
     page.click("#formation", position={"x": other * box["width"], "y": box["height"] / 2})
     assert page.input_value("#agent") == "b"
+
+
+def test_the_formation_opens_true_to_scale_and_says_when_it_is_not(made_up, show):
+    slots = {f"{i} {j}": {"slot": [20 * i, 20 * j]} for j in range(2) for i in range(7)}
+    x = np.zeros((10, 56))
+    x[:, 4] = -0.5
+    page = show(made_up(swarmlqg.build(slots, [("0 0", "1 0")], model="uav"), x).report())
+
+    def painted(menu, **choice):
+        """What is written on the canvas, with its place, after this choice."""
+        page.evaluate("""() => {
+          window.written = [];
+          byId("formation").getContext("2d").fillText = (...call) => written.push(call);
+        }""")
+        page.select_option(menu, **choice)
+        written = page.evaluate("written")
+        across = {text: place for text, place, _ in written}
+        values = [text for text in across if re.fullmatch(r"−?[\d.]+", text)]
+        return 20 * (across["1 0"] - across["0 0"]) / (across["1 1"] - across["0 1"]), values
+
+    assert page.inner_text("#scale") == "True to scale."
+    gap, values = painted("#zoom", label="stretched to fit")
+    assert (gap, "100" in values) == (pytest.approx(19.5), True)
+    assert page.inner_text("#scale").startswith("Stretched: the vertical scale is")
+    page.select_option("#zoom", label="whole swarm")
+    assert painted("#magnify", label="offsets × 10") == (pytest.approx(15), [])
+    assert page.inner_text("#scale") == (
+        "Not true positions: offsets from the slots × 10; a grid step is 2 of offset, or 20 between slots."
+    )
 
 
 def test_names_stay_text_and_losses_are_shown(odd, show, tmp_path):

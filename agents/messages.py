@@ -1,7 +1,7 @@
 """What agents and their coordinator say to each other. No control signal passes this way."""
 
 from dataclasses import dataclass
-from typing import TypeAlias, get_args
+from typing import TypeAlias
 
 from . import codec
 from .arrays import Array, Index
@@ -132,12 +132,29 @@ class Stop:
 
 FromAgent: TypeAlias = Hello | Bound | Ready | Alive | Report | Broken | Leave
 ToAgent: TypeAlias = Welcome | Wire | Go | Clock | Recorded | Peer | Stop
-_KINDS = {kind.__name__: kind for kind in get_args(FromAgent | ToAgent)}
+# The tags and the fields' names are the wire format, whatever the classes are called.
+_KINDS: dict[str, type] = {
+    "Hello": Hello,
+    "Bound": Bound,
+    "Ready": Ready,
+    "Alive": Alive,
+    "Report": Report,
+    "Broken": Broken,
+    "Leave": Leave,
+    "Welcome": Welcome,
+    "Wire": Wire,
+    "Go": Go,
+    "Clock": Clock,
+    "Recorded": Recorded,
+    "Peer": Peer,
+    "Stop": Stop,
+}
+_TAGS = {kind: tag for tag, kind in _KINDS.items()}
 codec.prepare(*_KINDS.values())
 
 
 def encode(message: FromAgent | ToAgent) -> bytes:
-    return codec.encode([type(message).__name__, message])
+    return codec.encode([_TAGS[type(message)], message])
 
 
 def decode(frame: bytes | memoryview) -> FromAgent | ToAgent:

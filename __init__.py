@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .agents.errors import InputError, SwarmError
-    from .agents.plant import Plant, PlantSpec
+    from .agents.plants.interface import Plant, PlantSpec
     from .launch.api import Run, RunFailed, design, open_run, resume, run
     from .launch.scenario import build, load
-    from .runtime.design import Design, realizations
+    from .runtime.design import Design
+    from .runtime.design.analysis import realizations
     from .runtime.problem import Problem
 
 __all__ = [
@@ -38,7 +39,7 @@ __all__ = [
 
 _HOMES = {
     ".agents.errors": ["InputError", "SwarmError"],
-    ".agents.plant": ["Plant", "PlantSpec"],
+    ".agents.plants.interface": ["Plant", "PlantSpec"],
     ".launch.api": ["Run", "RunFailed", "design", "open_run", "resume", "run"],
     ".launch.scenario": ["build", "load"],
     ".runtime.design": ["Design"],
@@ -48,7 +49,7 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name == "realizations":
-        return import_module(".runtime.design.realizations", __name__)
+        return import_module(".runtime.design.analysis.realizations", __name__)
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(home, __name__), name)

@@ -14,7 +14,7 @@ WINDOW = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class PlantModel:
     """The agent's own plant per tick. `noise` turns n + p standard normals into [w; v]."""
 
     A: Array
@@ -72,7 +72,7 @@ class Push:
 class Plan:
     name: str
     protocol: Protocol
-    model: Model
+    model: PlantModel
     F: Array
     L: Array
     descendants: tuple[Descendant, ...]
@@ -84,7 +84,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Rules:
+class SharedSettings:
     """The same for every agent of a run."""
 
     ticks: int

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag, solve_discrete_are
 
 from swarmlqg.launch.scenario import build
 from swarmlqg.runtime.design import design
-from swarmlqg.runtime.design.regulators import indices
+from swarmlqg.runtime.design.solvers.regulators import indices
 from swarmlqg.runtime.design.synthesis import Synthesis
 from swarmlqg.runtime.problem import Problem
 

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from swarmlqg.agents import codec
-from swarmlqg.agents.engine import Engine
-from swarmlqg.agents.laws import spans
-from swarmlqg.agents.plan import Plan, Rules
+from swarmlqg.agents.arrays import spans
+from swarmlqg.agents.plan import Plan, SharedSettings
+from swarmlqg.agents.process.stepper import Engine
+from swarmlqg.agents.transport import codec
 
 
 class Links:
@@ -151,7 +151,7 @@ class Dora(Links):
 LINKS: dict[str, type[Links]] = {"pyzmq": BareZeroMQ, "helics": Helics, "dora": Dora}
 
 
-def fly(engine: Engine, rules: Rules, links: Links) -> list[np.ndarray]:
+def fly(engine: Engine, rules: SharedSettings, links: Links) -> list[np.ndarray]:
     before = links.publishes and engine.sends_first
     after = links.publishes and not engine.sends_first
     begin, send, receive, step = links.begin, links.send, links.receive, engine.step
@@ -180,7 +180,7 @@ def wait_at(gate: Path, name: str) -> None:
 
 def main(runtime: str, folder: Path, name: str) -> None:
     plan = codec.decode(Plan, (folder / f"{name}.plan").read_bytes())
-    rules = codec.decode(Rules, (folder / "rules").read_bytes())
+    rules = codec.decode(SharedSettings, (folder / "rules").read_bytes())
     engine = Engine(plan, rules)
     links = LINKS[runtime](engine, folder)
     wait_at(folder / "start", name)

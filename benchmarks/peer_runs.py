@@ -18,10 +18,10 @@ import numpy as np
 import psutil
 
 import swarmlqg
-from swarmlqg.agents import codec
 from swarmlqg.agents.plan import Plan
+from swarmlqg.agents.transport import codec
 from swarmlqg.runtime.plans import Planner
-from swarmlqg.runtime.settings import Settings, make_rules, numbers_per_link
+from swarmlqg.runtime.settings import Settings, numbers_per_link, shared_settings
 
 AGENT = Path(__file__).with_name("peer_agent.py").absolute()
 PATIENCE = 120  # seconds for a peer to start, to run, and to end
@@ -53,7 +53,7 @@ def run_peer(runtime: str, problem: swarmlqg.Problem, ticks: int) -> Result:
     planner = Planner(design, "state")
     plans = [planner.plan(name) for name in problem.names]
     numbers = sum(numbers_per_link(problem, design.graph, "state").values())
-    rules = make_rules(problem, Settings(ticks=ticks), numbers, False)
+    rules = shared_settings(problem, Settings(ticks=ticks), numbers, False)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="peers-")))
         (folder / "rules").write_bytes(codec.encode(rules))

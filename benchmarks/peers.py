@@ -25,7 +25,7 @@ import numpy as np
 from peer_runs import PeerFailed, Result, run_ours, run_peer
 
 import swarmlqg
-from swarmlqg.agents.tuning import keep_freed_memory
+from swarmlqg.agents.process.tuning import keep_freed_memory
 
 TICKS = {"five_node": 40_000, "chain_8": 12_000, "tree_31": 2500}
 # With their packages. HELICS runs on its default core, zmq, and on its fastest, ipc.

@@ -13,14 +13,14 @@ import numpy as np
 from ..agents.arrays import Array
 from ..agents.errors import InputError, SwarmError
 from ..agents.plan import OnFailure, Precision, Protocol
-from ..agents.plant import PlantFactory
+from ..agents.plants.interface import PlantFactory
 from ..runtime.coordinator.watcher import Watcher
 from ..runtime.design import Design
 from ..runtime.design import design as design_gains
 from ..runtime.problem import Gains, Problem
 from ..runtime.record.reader import Record
 from ..runtime.settings import Settings, Transport
-from ..runtime.swarm import Venue, resume_swarm, run_swarm
+from ..runtime.swarm import Placement, resume_swarm, run_swarm
 from ..runtime.verify import Verification, verify
 from .scenario.validation import validate_options
 
@@ -168,13 +168,13 @@ def run(
         max_restarts=max_restarts,
         timeout=timeout,
     )
-    venue = Venue(plants={str(name): plant for name, plant in (plants or {}).items()})
-    return _finished(run_swarm(problem, settings, venue, _Logger(), None if out is None else Path(out)))
+    placement = Placement(plants={str(name): plant for name, plant in (plants or {}).items()})
+    return _finished(run_swarm(problem, settings, placement, _Logger(), None if out is None else Path(out)))
 
 
 def resume(path: FilePath) -> Run:
     """Finish a run that was cut short, on this machine."""
-    return _finished(resume_swarm(Path(path), Venue(), _Logger()))
+    return _finished(resume_swarm(Path(path), Placement(), _Logger()))
 
 
 def open_run(path: FilePath) -> Run:

@@ -6,8 +6,8 @@ import signal
 import sys
 from importlib import import_module
 
-from ..agents import tuning
 from ..agents.errors import InputError, SwarmError
+from ..agents.process import tuning
 from .signals import signals
 from .streams import Streams, as_shown
 

@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..agents.errors import InputError
-from ..agents.plan import WINDOW, Rules
-from ..agents.sockets import raise_descriptor_limit
+from ..agents.plan import WINDOW, SharedSettings
+from ..agents.transport.sockets import raise_descriptor_limit
 from .graph import Graph
 from .problem import Problem
 
@@ -29,7 +29,7 @@ def check_links(graph: Graph, *, local: bool) -> None:
     raise_descriptor_limit(max(agents, busiest * local), f"{agents:,} agents")
 
 
-def check_buffers(problem: Problem, graph: Graph, rules: Rules, numbers_per_tick: int) -> None:
+def check_buffers(problem: Problem, graph: Graph, rules: SharedSettings, numbers_per_tick: int) -> None:
     states = [sum(problem.by_name[j].n for j in members) for members in graph.descendants.values()]
     queues = 8 * rules.block * (WINDOW + 2) * (numbers_per_tick + 2 * sum(states))
     _check_memory(queues, f"blocks of {rules.block:,} ticks", "Use a smaller --batch, or --protocol input")

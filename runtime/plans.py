@@ -5,9 +5,8 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from ..agents.arrays import Array, Index
-from ..agents.laws import BlockDiagonal
-from ..agents.plan import Descendant, Forecast, Inlink, Model, Plan, Protocol
+from ..agents.arrays import Array, BlockDiagonal, Index
+from ..agents.plan import Descendant, Forecast, Inlink, Plan, PlantModel, Protocol
 from .design import Design
 from .disturbances import pushes
 from .graph import whole_ticks
@@ -111,10 +110,10 @@ class Planner:
         return {name: 0.85 * (1 - levels / (deepest + 1)) for name, levels in below.items()}
 
 
-def plant_model(design: Design, name: str) -> Model:
+def plant_model(design: Design, name: str) -> PlantModel:
     model = design.models[name]
     noise = _square_root(np.block([[model.W, model.U], [model.U.T, model.V]]))
-    return Model(model.A, model.B, model.C, noise, design.problem.by_name[name].x0)
+    return PlantModel(model.A, model.B, model.C, noise, design.problem.by_name[name].x0)
 
 
 def _square_root(covariance: Array) -> Array:

@@ -7,9 +7,8 @@ from typing import Literal, TypeAlias
 
 from scipy.sparse import csr_array
 
-from ..agents.arrays import Array
+from ..agents.arrays import Array, spans
 from ..agents.errors import InputError
-from ..agents.laws import spans
 from ..agents.plan import Protocol
 
 Time: TypeAlias = Literal["continuous", "discrete"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 from ..agents.errors import InputError
-from ..agents.plan import WINDOW, OnFailure, Precision, Protocol, Rules
+from ..agents.plan import WINDOW, OnFailure, Precision, Protocol, SharedSettings
 from .design.traffic import link_numbers
 from .graph import Graph, whole_ticks
 from .problem import Problem
@@ -125,9 +125,9 @@ def numbers_per_link(problem: Problem, graph: Graph, protocol: Protocol) -> dict
     return numbers
 
 
-def make_rules(
+def shared_settings(
     problem: Problem, settings: Settings, numbers_per_tick: int, outside: bool, links: int = 0
-) -> Rules:
+) -> SharedSettings:
     assert settings.ticks
     # Long blocks are quick, but a window of them may wait in the queues and at the coordinator.
     recorded = sum(agent.n + agent.m + agent.p for agent in problem.agents)
@@ -141,7 +141,7 @@ def make_rules(
     # The coordinator's work grows with the agents, and theirs with the links.
     heartbeat = max(0.25, len(problem.agents) / 250, links / 5000)
     timeout = settings.timeout or max(5.0, 6 * heartbeat)
-    return Rules(
+    return SharedSettings(
         ticks=settings.ticks,
         dt=problem.dt,
         seed=problem.seed,

@@ -13,18 +13,18 @@ from typing import Any
 
 import zmq
 
-from ..agents.chance import fingerprint
 from ..agents.errors import InputError, SwarmError
-from ..agents.messages import Welcome
-from ..agents.plan import Protocol, Rules
-from ..agents.plant import PlantFactory
-from ..agents.security import Key, make_keys
+from ..agents.plan import Protocol, SharedSettings
+from ..agents.plants.interface import PlantFactory
+from ..agents.randomness import fingerprint
+from ..agents.transport.keys import Key, make_keys
+from ..agents.transport.messages import Welcome
 from . import capacity, wording
-from .coordinator.ledger import Ledger
-from .coordinator.lifecycle import Lifecycle, Policy
+from .coordinator.blocks import BlockAssembler
+from .coordinator.lifecycle import Lifecycle, Supervision
 from .coordinator.loop import Coordinator
 from .coordinator.pool import Pool, pickle_plants
-from .coordinator.switchboard import Switchboard
+from .coordinator.server import AgentServer
 from .coordinator.watcher import Watcher
 from .design import Design, design
 from .graph import Graph
@@ -34,11 +34,11 @@ from .record.format import FORMAT, Header
 from .record.reader import Record
 from .record.totals import Outcome, Totals
 from .record.writer import Writer, check_free
-from .settings import Settings, choose_protocol, make_rules, numbers_per_link, resolve
+from .settings import Settings, choose_protocol, numbers_per_link, resolve, shared_settings
 
 
 @dataclass(frozen=True)
-class Venue:
+class Placement:
     """Where the agents are. With no `bind`, the coordinator starts them on this machine."""
 
     bind: str | None = None  # an endpoint
@@ -50,7 +50,7 @@ class Venue:
 def run_swarm(
     problem: Problem,
     settings: Settings,
-    venue: Venue,
+    placement: Placement,
     watcher: Watcher,
     out: Path | None = None,
     runs: Path = Path("runs"),
@@ -59,33 +59,33 @@ def run_swarm(
     began = monotonic()
     if out:
         check_free(out)
-    if unknown := [name for name in venue.plants if name != "*" and name not in problem.by_name]:
+    if unknown := [name for name in placement.plants if name != "*" and name not in problem.by_name]:
         raise InputError(
             f"there is a plant for {wording.agents(unknown)}, but only {wording.agents(problem.names)}"
         )
-    plants = pickle_plants(venue.plants)
+    plants = pickle_plants(placement.plants)
     if "*" in plants and "*" not in problem.by_name:
         plants = dict.fromkeys(problem.names, plants["*"]) | plants
-    graph = _checked_graph(problem, venue)
+    graph = _checked_graph(problem, placement)
     notes = list(graph.notes)
-    settings = resolve(problem, graph, _settings_at(venue, settings), bool(plants), notes)
+    settings = resolve(problem, graph, _settings_at(placement, settings), bool(plants), notes)
     protocol = choose_protocol(problem, graph, settings, notes)
     numbers = sum(numbers_per_link(problem, graph, protocol).values())
-    rules = make_rules(problem, settings, numbers, bool(plants), graph.link_count)
+    rules = shared_settings(problem, settings, numbers, bool(plants), graph.link_count)
     capacity.check_buffers(problem, graph, rules, numbers)
 
-    gains = design(problem, graph=graph, progress=watcher.designing, delay_blind=settings.delay_blind)
-    notes = list(dict.fromkeys([*notes, *gains.notes]))
+    designed = design(problem, graph=graph, progress=watcher.designing, delay_blind=settings.delay_blind)
+    notes = list(dict.fromkeys([*notes, *designed.notes]))
     for text in notes:
         watcher.note(text)
-    header = _header(gains, settings, protocol, rules, [*problem.notes, *notes])
-    with _Flight(gains, header, venue, plants, watcher, monotonic() - began) as flight:
+    header = _header(designed, settings, protocol, rules, [*problem.notes, *notes])
+    with _LiveRun(designed, header, placement, plants, watcher, monotonic() - began) as live:
         writer = Writer.create(out, runs, problem, header)
-        flight.callback(writer.close)
-        return flight.run(writer, Totals(problem, header))
+        live.callback(writer.close)
+        return live.run(writer, Totals(problem, header))
 
 
-def resume_swarm(path: Path, venue: Venue, watcher: Watcher) -> dict[str, Any]:
+def resume_swarm(path: Path, placement: Placement, watcher: Watcher) -> dict[str, Any]:
     """Go on from a run's last whole block, with its own scenario and settings."""
     began = monotonic()
     record = Record(path)
@@ -109,74 +109,76 @@ def resume_swarm(path: Path, venue: Venue, watcher: Watcher) -> dict[str, Any]:
             )
         if contents.damage:
             watcher.note(f"{contents.damage}; running again from there")
-        graph = _checked_graph(problem, venue)
-        gains = design(
+        graph = _checked_graph(problem, placement)
+        designed = design(
             problem, graph=graph, progress=watcher.designing, delay_blind=header.settings.delay_blind
         )
-        if _digest(gains) != header.gains_digest:
+        if _digest(designed) != header.gains_digest:
             watcher.note(
                 "this machine's gains differ from the run's in round-off, so the bits will differ too"
             )
-        if venue.bind and header.settings.curve != bool(venue.key):
+        if placement.bind and header.settings.curve != bool(placement.key):
             watcher.note("CURVE is not as it was, so the byte counts will mix both kinds of traffic")
         if header.memory is None:
-            contents.totals.header = replace(header, memory=gains.memory)
+            contents.totals.header = replace(header, memory=designed.memory)
         watcher.note(f"resuming at tick {record.ticks:,} of {header.rules.ticks:,}")
-        with _Flight(gains, header, venue, {}, watcher, monotonic() - began) as flight:
+        with _LiveRun(designed, header, placement, {}, watcher, monotonic() - began) as live:
             if aside := writer.go_on_from(contents.size):
                 watcher.note(f"what followed the last whole block is now in {aside}")
-            return flight.run(writer, contents.totals)
+            return live.run(writer, contents.totals)
 
 
-class _Flight(ExitStack):
+class _LiveRun(ExitStack):
     """The processes and the socket of one run. Leaving it ends them all."""
 
     def __init__(
         self,
-        gains: Design,
+        designed: Design,
         header: Header,
-        venue: Venue,
+        placement: Placement,
         plants: dict[str, bytes],
         watcher: Watcher,
         design_s: float,
     ) -> None:
         super().__init__()
-        self._gains, self._header, self._venue, self._watcher, self._design_s = (
-            gains,
+        self._design, self._header, self._placement, self._watcher, self._design_s = (
+            designed,
             header,
-            venue,
+            placement,
             watcher,
             design_s,
         )
         self._began = monotonic()
         self._planner = Planner(
-            gains, header.protocol, header.settings.loss, rounded_pushes=header.rounded_pushes
+            designed, header.protocol, header.settings.loss, rounded_pushes=header.rounded_pushes
         )
         self._token = secrets.token_bytes(16)
-        self._key, self._pool = venue.key, None
+        self._key, self._pool = placement.key, None
         watcher.starting()
         with ExitStack() as stack:
-            if venue.bind is None:
-                self._key, keys = make_keys(gains.graph.names) if header.settings.curve else (None, {})
+            if placement.bind is None:
+                self._key, keys = make_keys(designed.graph.names) if header.settings.curve else (None, {})
                 self._pool = Pool(header.settings.transport, keys, plants)
                 stack.callback(self._pool.close)
-            address = self._pool.address("coordinator") if self._pool else venue.bind
-            self._board = Switchboard(address or "", self._key, _largest_report(gains, header.rules))
-            stack.callback(self._board.close, linger=1)
+            address = self._pool.address("coordinator") if self._pool else placement.bind
+            self._server = AgentServer(address or "", self._key, _largest_report(designed, header.rules))
+            stack.callback(self._server.close, linger=1)
             self.push(stack.pop_all())
-        if venue.bind:
-            watcher.note(f"listening on {self._board.address}")
+        if placement.bind:
+            watcher.note(f"listening on {self._server.address}")
 
     def run(self, writer: Writer, totals: Totals) -> dict[str, Any]:
-        problem, graph, rules = self._gains.problem, self._gains.graph, self._header.rules
+        problem, graph, rules = self._design.problem, self._design.graph, self._header.rules
         # In lock-step an agent that was left behind cannot catch up: its state is that of an earlier tick.
         down = frozenset(() if rules.realtime else totals.absent)
         if down:
             self._watcher.note(f"going on without {wording.agents(sorted(down))}, as the run had")
-        policy = Policy(self._pool is not None, self._venue.wait, self._header.settings.max_restarts, down)
-        ledger = Ledger(problem, graph, rules, totals.ticks, totals.states)
-        life = Lifecycle(graph, rules, policy, ledger, self._welcome, monotonic())
-        coordinator = Coordinator(life, rules, self._board, self._pool, writer, totals, self._watcher)
+        supervision = Supervision(
+            self._pool is not None, self._placement.wait, self._header.settings.max_restarts, down
+        )
+        assembler = BlockAssembler(problem, graph, rules, totals.ticks, totals.states)
+        life = Lifecycle(graph, rules, supervision, assembler, self._welcome, monotonic())
+        coordinator = Coordinator(life, rules, self._server, self._pool, writer, totals, self._watcher)
         first_tick = totals.ticks
         try:
             coordinator.run()
@@ -188,7 +190,7 @@ class _Flight(ExitStack):
                 "startup_s": (started or ended) - self._began,
                 "run_s": max(ended - (started or ended), 0.0),
             }
-            traffic = self._board.summary(life.refused)
+            traffic = self._server.summary(life.refused)
             outcome = Outcome(
                 *life.result, coordinator.agents(), traffic, timing, first_tick, coordinator.notes
             )
@@ -199,32 +201,38 @@ class _Flight(ExitStack):
         return summary | {"run": str(writer.folder)}
 
     def _welcome(self, name: str) -> Welcome:
-        graph, public = self._gains.graph, (self._key and self._key.agents) or {}
+        graph, public = self._design.graph, (self._key and self._key.agents) or {}
         keys = {
             peer: public[peer] for peer in (*graph.ancestors[name], *graph.descendants[name][1:]) if public
         }
         return Welcome(self._planner.plan(name), self._header.rules, self._token, keys)
 
 
-def _checked_graph(problem: Problem, venue: Venue) -> Graph:
-    if venue.key and (missing := [name for name in problem.names if name not in (venue.key.agents or {})]):
+def _checked_graph(problem: Problem, placement: Placement) -> Graph:
+    if placement.key and (
+        missing := [name for name in problem.names if name not in (placement.key.agents or {})]
+    ):
         raise InputError(f"the key lists no {wording.agents(missing)}. Run `launch keys` for this scenario")
     graph = Graph(problem)
-    capacity.check_links(graph, local=venue.bind is None)
+    capacity.check_links(graph, local=placement.bind is None)
     return graph
 
 
-def _settings_at(venue: Venue, settings: Settings) -> Settings:
-    if venue.bind:
+def _settings_at(placement: Placement, settings: Settings) -> Settings:
+    if placement.bind:
         settings = replace(
-            settings, transport="ipc" if venue.bind.startswith("ipc") else "tcp", curve=bool(venue.key)
+            settings,
+            transport="ipc" if placement.bind.startswith("ipc") else "tcp",
+            curve=bool(placement.key),
         )
     if settings.curve and not zmq.has("curve"):
         raise InputError("this build of ZeroMQ has no CURVE. Install pyzmq from a wheel")
     return settings
 
 
-def _header(gains: Design, settings: Settings, protocol: Protocol, rules: Rules, notes: list[str]) -> Header:
+def _header(
+    designed: Design, settings: Settings, protocol: Protocol, rules: SharedSettings, notes: list[str]
+) -> Header:
     try:
         release = version("swarmlqg")
     except PackageNotFoundError:
@@ -237,26 +245,26 @@ def _header(gains: Design, settings: Settings, protocol: Protocol, rules: Rules,
         settings=settings,
         protocol=protocol,
         rules=rules,
-        links=gains.graph.links,
-        costs=asdict(gains.costs),
-        gains_digest=_digest(gains),
+        links=designed.graph.links,
+        costs=asdict(designed.costs),
+        gains_digest=_digest(designed),
         noise_fingerprint=fingerprint(),
         notes=tuple(notes),
-        memory=gains.memory,
+        memory=designed.memory,
     )
 
 
-def _digest(gains: Design) -> str:
+def _digest(designed: Design) -> str:
     digest = hashlib.sha256()
-    for name in gains.graph.names:
-        digest.update(gains.F[name].tobytes() + gains.tick_L[name].tobytes())
+    for name in designed.graph.names:
+        digest.update(designed.F[name].tobytes() + designed.tick_L[name].tobytes())
     return digest.hexdigest()
 
 
-def _largest_report(gains: Design, rules: Rules) -> int:
+def _largest_report(designed: Design, rules: SharedSettings) -> int:
     """A generous bound in bytes: a block's rows, and a state that may hold every delayed message."""
-    agents = gains.problem.agents
+    agents = designed.problem.agents
     widest = max(agent.n + agent.m + agent.p for agent in agents)
-    delay = max(gains.graph.delays.values(), default=0)
-    ancestors = max(map(len, gains.graph.ancestors.values()))
+    delay = max(designed.graph.delays.values(), default=0)
+    ancestors = max(map(len, designed.graph.ancestors.values()))
     return 2**20 + 16 * widest * (rules.block + (delay + 2) * (ancestors + 4) * len(agents))

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..agents.arrays import Array
-from ..agents.chance import fingerprint, stream
-from ..agents.plan import Model, Push
-from ..agents.wire import Count
+from ..agents.plan import PlantModel, Push
+from ..agents.randomness import fingerprint, stream
+from ..agents.transport.frames import Count
 from .design import design
-from .design.replay import Replay
+from .design.analysis.replay import Replay
 from .disturbances import pushes
 from .graph import Graph
 from .plans import plant_model
@@ -75,14 +75,17 @@ def verify(record: Record) -> Verification:
     problem, header, totals = record.problem, record.header, record.contents.totals
     if header.settings.delay_blind:
         problem = replace(problem, edges=tuple(replace(edge, delay=0.0) for edge in problem.edges))
-    gains = design(problem)
-    replay = Replay(gains)
+    designed = design(problem)
+    replay = Replay(designed)
     departures = _departures(record)
     unchecked = set[str]().union(*departures.values())
     inputs = {name: _Errors(name) for name in problem.names if name not in unchecked}
     plants = {
         name: _Plant(
-            name, plant_model(gains, name), pushes(problem, name, rounded=header.rounded_pushes), problem.seed
+            name,
+            plant_model(designed, name),
+            pushes(problem, name, rounded=header.rounded_pushes),
+            problem.seed,
         )
         for name in problem.names
         if header.noise_fingerprint == fingerprint() and name not in totals.outside and not totals.down[name]
@@ -157,7 +160,7 @@ def _worst(agents: list[_Errors]) -> Worst | None:
 class _Plant:
     """Predicts each row from the one before it, so an unstable plant does no harm."""
 
-    def __init__(self, name: str, model: Model, pushes: tuple[Push, ...], seed: int) -> None:
+    def __init__(self, name: str, model: PlantModel, pushes: tuple[Push, ...], seed: int) -> None:
         self.errors = _Errors(name)
         self._model, self._pushes, self._rng = model, pushes, stream(seed, name)
         self._next = model.x0

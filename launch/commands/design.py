@@ -8,7 +8,7 @@ from . import options
 
 if TYPE_CHECKING:
     from ...agents.arrays import Array
-    from ...runtime.design.survey import Survey
+    from ...runtime.design.analysis.comparison import Comparison
     from ...runtime.graph import Graph
     from ...runtime.problem import Gains, Problem
 
@@ -30,14 +30,14 @@ def design(
     json: options.Json = False,
 ) -> None:
     """Show the optimal gains, S⁻¹ and the costs, without running."""
-    from ...runtime.design.survey import survey
+    from ...runtime.design.analysis.comparison import compare_gains
     from ...runtime.graph import Graph
     from ..progress import Display
 
     problem = options.load_problem(graph, model, dt=dt, gains=gains)
     closure = Graph(problem)
     with Display() as display:
-        found = survey(problem, closure, display.designing)
+        found = compare_gains(problem, closure, display.designing)
     for text in found.notes:
         note(text)
     if json:
@@ -46,7 +46,7 @@ def design(
         _show(problem, closure, found)
 
 
-def _costs(found: "Survey", kind: "Gains") -> dict[str, float | None]:
+def _costs(found: "Comparison", kind: "Gains") -> dict[str, float | None]:
     gains = found.gains[kind]
     return {
         "optimal": gains.optimal,
@@ -56,7 +56,7 @@ def _costs(found: "Survey", kind: "Gains") -> dict[str, float | None]:
     }
 
 
-def _document(graph: "Graph", found: "Survey") -> dict[str, Any]:
+def _document(graph: "Graph", found: "Comparison") -> dict[str, Any]:
     return {
         "agents": graph.order,
         "S": graph.S,
@@ -67,7 +67,7 @@ def _document(graph: "Graph", found: "Survey") -> dict[str, Any]:
     } | {kind: {"F": gains.F, "L": gains.L, **_costs(found, kind)} for kind, gains in found.gains.items()}
 
 
-def _show(problem: "Problem", graph: "Graph", found: "Survey") -> None:
+def _show(problem: "Problem", graph: "Graph", found: "Comparison") -> None:
     kind = problem.gains if problem.gains in found.gains else next(iter(found.gains))
     gains = found.gains[kind]
     delay = f", delays of up to {max(graph.delays.values())} ticks" if graph.delayed else ""

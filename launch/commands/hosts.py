@@ -37,10 +37,10 @@ def agent(
     plant: Annotated[str | None, Option(metavar="module:factory", help="Drive an outside plant.")] = None,
 ) -> None:
     """Run one agent. It gets its plan from the coordinator, and needs no scenario file."""
-    from ...agents import sockets
-    from ...agents.plant import find_factory
-    from ...agents.process import AgentOptions, run_agent
-    from ...agents.security import read_key
+    from ...agents.plants.interface import find_factory
+    from ...agents.process.startup import AgentOptions, run_agent
+    from ...agents.transport import sockets
+    from ...agents.transport.keys import read_key
 
     try:
         # In an ASCII locale, Python hands over the other bytes of an argument undecoded.

@@ -12,7 +12,7 @@ from ..console import note, out, print_json, print_table
 from . import options
 
 if TYPE_CHECKING:
-    from ...runtime.design.links import Change
+    from ...runtime.design.analysis.links import Change
     from ...runtime.problem import Edge
 
 _ROWS = 15
@@ -31,7 +31,7 @@ def links(
     json: options.Json = False,
 ) -> None:
     """Rank the links by what removing or adding each does to the optimal cost and to the bytes sent."""
-    from ...runtime.design.links import link_values
+    from ...runtime.design.analysis.links import link_values
     from ...runtime.graph import Graph
     from ...runtime.settings import Settings, choose_protocol
     from ..progress import Display

@@ -16,7 +16,7 @@ from . import options as o
 if TYPE_CHECKING:
     from ...runtime.problem import Problem
     from ...runtime.settings import Settings
-    from ...runtime.swarm import Venue
+    from ...runtime.swarm import Placement
 
 
 def _option(panel: str, help: str, metavar: str | None = None, *names: str) -> Any:
@@ -119,7 +119,7 @@ def swarm(
     ] = None,
 ) -> None:
     """Run a scenario on this machine, one process per agent."""
-    from ...runtime.swarm import Venue
+    from ...runtime.swarm import Placement
 
     plants: dict[str, str] = {}
     for text in plant or []:
@@ -129,7 +129,7 @@ def swarm(
         plants[name] = reference
     if plants:
         sys.path.append(str(Path.cwd()))
-    _run(run, Venue(plants=plants), transport=transport, curve=curve)
+    _run(run, Placement(plants=plants), transport=transport, curve=curve)
 
 
 Bind = Annotated[str, Option(metavar="ADDR", envvar="SWARMLQG_BIND", help="HOST:PORT at which agents join.")]
@@ -144,7 +144,7 @@ def coordinator(
     wait: o.Wait = 120,
 ) -> None:
     """Coordinate agents that are started separately, with `launch agent`."""
-    _run(run, _network_venue(bind, key, insecure, wait))
+    _run(run, _network_placement(bind, key, insecure, wait))
 
 
 def resume(
@@ -159,32 +159,34 @@ def resume(
     wait: o.Wait = 120,
 ) -> None:
     """Finish a run that was cut short, from its last whole block."""
-    from ...runtime.swarm import Venue, resume_swarm
+    from ...runtime.swarm import Placement, resume_swarm
     from ..progress import Display
     from ..summary import conclude
 
     with Display() as display:
-        summary = resume_swarm(run, _network_venue(bind, key, insecure, wait) if bind else Venue(), display)
+        summary = resume_swarm(
+            run, _network_placement(bind, key, insecure, wait) if bind else Placement(), display
+        )
     conclude(summary, as_json)
 
 
-def _network_venue(bind: str, key: Path | None, insecure: bool, wait: float) -> "Venue":
-    from ...agents.security import read_key
-    from ...agents.sockets import COORDINATOR_PORT, listening_endpoint
-    from ...runtime.swarm import Venue
+def _network_placement(bind: str, key: Path | None, insecure: bool, wait: float) -> "Placement":
+    from ...agents.transport.keys import read_key
+    from ...agents.transport.sockets import COORDINATOR_PORT, listening_endpoint
+    from ...runtime.swarm import Placement
 
     address = listening_endpoint(bind, guarded=bool(key) or insecure, default_port=COORDINATOR_PORT)
-    return Venue(address, key and read_key(key, for_agent=False), wait)
+    return Placement(address, key and read_key(key, for_agent=False), wait)
 
 
-def _run(run: RunOptions, venue: "Venue", **more: Any) -> None:
+def _run(run: RunOptions, placement: "Placement", **more: Any) -> None:
     from ...runtime.swarm import run_swarm
     from ..progress import Display
     from ..summary import conclude
 
     settings, problem = run.settings(**more), run.problem()
     with Display() as display:
-        summary = run_swarm(problem, settings, venue, display, run.out, run.runs)
+        summary = run_swarm(problem, settings, placement, display, run.out, run.runs)
     conclude(summary, run.as_json)
 
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ...agents.errors import InputError
-from ...agents.security import make_keys
+from ...agents.transport.keys import make_keys
 from ..new_files import create_file
 from .names import COORDINATOR, service_names
 

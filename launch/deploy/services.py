@@ -8,7 +8,7 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
-from ...agents.sockets import COORDINATOR_PORT
+from ...agents.transport.sockets import COORDINATOR_PORT
 from . import as_owner, restartable
 from .folder import KEY_SUFFIX
 from .names import COORDINATOR

@@ -17,7 +17,7 @@ from ...runtime.problem import Problem
 from ...runtime.record.cost import CostMeter, stage_costs
 from ...runtime.record.reader import Record
 from ...runtime.settings import Settings, state_obstacle
-from ...runtime.swarm import Venue, run_swarm
+from ...runtime.swarm import Placement, run_swarm
 from ..progress import Display
 from . import traffic
 from .traffic import Traffic
@@ -115,7 +115,7 @@ class Study:
         # One folder for each precision, so the float64 run is still there when the narrower ones end.
         out, baseline = folder / row.precision, folder / "float64"
         shutil.rmtree(out, ignore_errors=True)
-        summary = run_swarm(problem, settings, Venue(), watcher, out)
+        summary = run_swarm(problem, settings, Placement(), watcher, out)
         if summary["status"] != "complete":
             if f"out of range for {row.precision}" not in summary["error"]:
                 raise SwarmError(f"the run under {row.protocol} ended early: {summary['error']}")

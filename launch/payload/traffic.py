@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...agents import codec, wire
 from ...agents.plan import Protocol
+from ...agents.transport import codec, frames
 from ...runtime.graph import Graph
 from ...runtime.problem import Problem
 from ...runtime.record.totals import traffic
@@ -47,15 +47,15 @@ class Traffic:
 def predicted(problem: Problem, graph: Graph, protocol: Protocol, settings: Settings) -> Traffic:
     ticks = settings.ticks
     assert ticks
-    width = np.dtype(wire.DTYPES[settings.precision]).itemsize
+    width = np.dtype(frames.DTYPES[settings.precision]).itemsize
     stretches = [(start, min(stop, ticks)) for start, stop in pairwise(_WIDER_FROM) if start < ticks]
 
     @cache
     def tally(topic: int, numbers: int) -> dict[str, int]:
-        payload, frames = bytes(numbers * width), Counter[int]()
+        payload, lengths = bytes(numbers * width), Counter[int]()
         for start, stop in stretches:
-            frames[len(codec.encode([topic, 0, start, payload]))] += stop - start
-        return traffic(wire.tally(frames, len(payload) * ticks, settings.curve))
+            lengths[len(codec.encode([topic, 0, start, payload]))] += stop - start
+        return traffic(frames.tally(lengths, len(payload) * ticks, settings.curve))
 
     numbers = numbers_per_link(problem, graph, protocol)
     tallies = {

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents import crazyflie
+from ...agents.plants import crazyflie
 
 
 class Weights(NamedTuple):

@@ -13,16 +13,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from ...agents import messages as m
-from ...agents.codec import Malformed
 from ...agents.errors import InputError
-from ...agents.plan import Rules
-from ...agents.sockets import endpoint
+from ...agents.plan import SharedSettings
+from ...agents.transport import messages as m
+from ...agents.transport.codec import Malformed
+from ...agents.transport.sockets import endpoint
 from .. import wording
 from ..graph import Graph
 from ..record.format import Block
 from ..record.totals import Status
-from .ledger import Ledger
+from .blocks import BlockAssembler
 from .roster import Roster, Seat
 
 
@@ -44,7 +44,7 @@ Action: TypeAlias = Send | Replace | str  # a string is a note for the user
 
 
 @dataclass(frozen=True)
-class Policy:
+class Supervision:
     local: bool  # whether the coordinator starts the agents
     wait: float  # seconds for agents to join
     max_restarts: int
@@ -55,9 +55,9 @@ class Lifecycle:
     def __init__(
         self,
         graph: Graph,
-        rules: Rules,
-        policy: Policy,
-        ledger: Ledger,
+        rules: SharedSettings,
+        supervision: Supervision,
+        assembler: BlockAssembler,
         welcome: Callable[[str], m.Welcome],
         now: float,
     ) -> None:
@@ -67,11 +67,11 @@ class Lifecycle:
         self.actions: list[Action] = []
         self.refused = 0
         self.started: float | None = None
-        self._graph, self._rules, self._policy, self._ledger, self._welcome = (
+        self._graph, self._rules, self._supervision, self._assembler, self._welcome = (
             graph,
             rules,
-            policy,
-            ledger,
+            supervision,
+            assembler,
             welcome,
         )
         self._seats = self.roster.seats
@@ -82,13 +82,13 @@ class Lifecycle:
         self._rivals: dict[bytes, float] = {}  # second claimants of a seat, and when each first asked
         self._absence = 0.0, now  # the last time that the coordinator was away: for how long, and until when
         for seat in self._seats.values():
-            if seat.name in policy.down:
+            if seat.name in supervision.down:
                 seat.down = True
-                ledger.excuse(seat.name)
+                assembler.excuse(seat.name)
                 continue
             self._start(seat)
             # Until the first one speaks, the fork server may still be importing.
-            seat.heard += 30 * policy.local
+            seat.heard += 30 * supervision.local
 
     def message(self, identity: bytes, key_owner: str | None, message: object, now: float) -> Seat | None:
         """Take a message, and return its sender's seat if it was accepted."""
@@ -117,7 +117,7 @@ class Lifecycle:
             return None
         # With every agent down, nobody's reports hold the record back to the clock.
         not_after = self._tick_at(now) + 1 if self._rules.realtime else math.inf
-        return self._ledger.take_block(tuple(s.name for s in self._seats.values() if s.outside), not_after)
+        return self._assembler.take_block(tuple(s.name for s in self._seats.values() if s.outside), not_after)
 
     def recorded(self, block: Block) -> None:
         for name in block.states:
@@ -176,7 +176,7 @@ class Lifecycle:
             self.actions += [Send(identity, stop) for identity in self._rivals]
 
     def _knock(self, identity: bytes, key_owner: str | None, hello: m.Hello) -> None:
-        objection = self.roster.objection(hello, key_owner, local=self._policy.local)
+        objection = self.roster.objection(hello, key_owner, local=self._supervision.local)
         if not objection and (seat := self._seats[hello.name]).identity:
             # The holder may be dead and this its successor, so refuse only once the holder has spoken since.
             self._rivals = {rival: asked for rival, asked in self._rivals.items() if self._now - asked < 60}
@@ -190,12 +190,12 @@ class Lifecycle:
         if objection:
             self.refused += 1
             self.actions.append(Send(identity, m.Stop(2, objection)))
-            if self.refused <= 20 and not self._policy.local:
+            if self.refused <= 20 and not self._supervision.local:
                 self.actions.append(f"refused an agent: {objection}")
             return
         seat = self.roster.seat(identity, hello, self._now)
         self.actions.append(Send(identity, self._welcome(seat.name)))
-        if self._policy.local:
+        if self._supervision.local:
             for other in self.roster.vacant():
                 other.heard = self._now
 
@@ -220,7 +220,7 @@ class Lifecycle:
                 seat.ready, self._moved = True, self._now
                 self._go_when_wired()
             case m.Report() if message.epoch == self._epoch and self.phase == "run":
-                if not self._ledger.add(seat.name, message):
+                if not self._assembler.add(seat.name, message):
                     self.end("failed", f"agent {seat.name} sent a report out of turn or of the wrong shape")
                     return False
                 self._advance(seat, message.tick + len(message.rows), None)
@@ -248,26 +248,26 @@ class Lifecycle:
         if self.phase == "gather" and all(seat.address for seat in self.roster.flying()):
             self.phase, self._moved = "wire", self._now
             for seat in self.roster.flying():
-                self._wire(seat, self._ledger.ticks)
+                self._wire(seat, self._assembler.ticks)
 
     def _wire(self, seat: Seat, tick: int) -> None:
         addresses = {k: self._seats[k].address for k in self._graph.ancestors[seat.name]}
         gone = tuple(j for j in self._graph.descendants[seat.name][1:] if self._seats[j].down)
-        self._tell(seat, m.Wire(self._epoch, tick, self._ledger.states.get(seat.name), addresses, gone))
+        self._tell(seat, m.Connect(self._epoch, tick, self._assembler.states.get(seat.name), addresses, gone))
 
     def _go_when_wired(self) -> None:
         if self.phase == "wire" and all(seat.ready for seat in self.roster.flying()):
             self.phase, self._moved = "run", self._now
             lead = (0.1 + 0.002 * len(self._seats)) * self._rules.realtime  # for the order to reach everyone
-            self._origin = self._now + lead - self._ledger.ticks * self._rules.dt
+            self._origin = self._now + lead - self._assembler.ticks * self._rules.dt
             self.started = self.started or self._now + lead
             self._tell_all(m.Go(self._epoch, self._origin))
 
     def _rejoin(self, seat: Seat) -> None:
         block = self._rules.block
-        tick = block * math.ceil(max(self._tick_at(self._now + 0.1), self._ledger.ticks) / block)
+        tick = block * math.ceil(max(self._tick_at(self._now + 0.1), self._assembler.ticks) / block)
         if tick < self._rules.ticks:
-            seat.down, self._ledger.due[seat.name] = False, tick
+            seat.down, self._assembler.due[seat.name] = False, tick
             self._wire(seat, tick)
             self._tell(seat, m.Go(self._epoch, self._origin))
             self._tell_descendants(seat)
@@ -277,12 +277,14 @@ class Lifecycle:
         if self.result:
             return
         when = (
-            f"at or soon after tick {seat.tick:,}" if self.started else f"before tick {self._ledger.ticks:,}"
+            f"at or soon after tick {seat.tick:,}"
+            if self.started
+            else f"before tick {self._assembler.ticks:,}"
         )
         cause = f"agent {seat.name} {how} {when}"
         away, until = self._absence
         # Only local agents in lock-step wait for a coordinator that does not answer.
-        impatient = self._rules.realtime or not self._policy.local
+        impatient = self._rules.realtime or not self._supervision.local
         if away and impatient and not abrupt and seat.heard <= until + self._rules.timeout:
             cause = (
                 f"the coordinator was suspended or blocked for {away:.1f} s, and agents stop after "
@@ -298,15 +300,15 @@ class Lifecycle:
             return
         seat.down, seat.pass_code = True, ""
         seat.failures += 1
-        self._ledger.excuse(seat.name)
+        self._assembler.excuse(seat.name)
         self._tell_descendants(seat)
         self.actions.append(f"{cause}; the others go on without it")
-        if self._rules.realtime and seat.failures <= self._policy.max_restarts:
+        if self._rules.realtime and seat.failures <= self._supervision.max_restarts:
             seat.restarts += 1
             self._start(seat)
         elif all(other.down and not other.pass_code for other in self._seats.values()):
             self.end("failed", f"{cause}, and no agent is left")
-        elif self._policy.local:
+        elif self._supervision.local:
             self.actions.append(Replace(seat.name, None))
 
     def _link_broke(self, seat: Seat, source: str, tick: int) -> None:
@@ -322,32 +324,33 @@ class Lifecycle:
 
     def _rewind(self, seat: Seat, cause: str) -> bool:
         seat.failures += 1
-        if seat.failures > self._policy.max_restarts:
+        if seat.failures > self._supervision.max_restarts:
             self.end(
-                "failed", f"{cause}; giving up after {self._policy.max_restarts} restarts with no progress"
+                "failed",
+                f"{cause}; giving up after {self._supervision.max_restarts} restarts with no progress",
             )
             return False
         seat.restarts += 1
-        self.actions.append(f"{cause}; going back to tick {self._ledger.ticks:,}")
+        self.actions.append(f"{cause}; going back to tick {self._assembler.ticks:,}")
         self.phase, self._epoch = "gather", self._epoch + 1
-        self._ledger.rewind()
+        self._assembler.rewind()
         for other in self._seats.values():
             other.ready = False
             if other.down:
-                self._ledger.excuse(other.name)
+                self._assembler.excuse(other.name)
         self._wire_when_gathered()
         return True
 
     def _start(self, seat: Seat) -> None:
-        if self._policy.local:
+        if self._supervision.local:
             seat.pass_code = secrets.token_hex(8)
             self.actions.append(Replace(seat.name, seat.pass_code))
 
     def _check_vacancies(self) -> None:
-        vacant = [] if self._policy.local else self.roster.vacant()
+        vacant = [] if self._supervision.local else self.roster.vacant()
         missing = wording.agents((seat.name for seat in vacant), 40)
-        if any(self._now - seat.heard > self._policy.wait for seat in vacant):
-            self.end("failed", f"{missing} did not join within {self._policy.wait:g} s")
+        if any(self._now - seat.heard > self._supervision.wait for seat in vacant):
+            self.end("failed", f"{missing} did not join within {self._supervision.wait:g} s")
         elif vacant and self._now > self._next_reminder:
             self._next_reminder = self._now + 5
             self.actions.append(f"waiting for {missing}")
@@ -357,7 +360,7 @@ class Lifecycle:
         late = next((seat for seat in self.roster.flying() if not seat.ready), None)
         if late and self._now - self._moved > limit:
             advice = "Check --advertise, and any firewall between them"
-            if not self._policy.local and (late.address or "").startswith("tcp://127."):
+            if not self._supervision.local and (late.address or "").startswith("tcp://127."):
                 advice = "Other hosts cannot reach loopback: give it --key or --insecure, and no such --bind"
             self.end(
                 "failed",

@@ -7,14 +7,14 @@ from typing import Any
 import zmq
 
 from ...agents.errors import SwarmError
-from ...agents.messages import Report
-from ...agents.plan import Rules
+from ...agents.plan import SharedSettings
+from ...agents.transport.messages import Report
 from ..record.totals import MISSED, Totals
 from ..record.writer import Writer
 from .lifecycle import Lifecycle, Replace, Send
 from .pool import Pool
+from .server import AgentServer
 from .starvation import StarvationMeter
-from .switchboard import Switchboard
 from .watcher import AgentStatus, Percentiles, Watcher
 
 CHECK_INTERVAL = 0.05
@@ -24,14 +24,14 @@ class Coordinator:
     def __init__(
         self,
         life: Lifecycle,
-        rules: Rules,
-        board: Switchboard,
+        rules: SharedSettings,
+        server: AgentServer,
         pool: Pool | None,
         writer: Writer,
         totals: Totals,
         watcher: Watcher,
     ) -> None:
-        self._life, self._rules, self._board, self._pool = life, rules, board, pool
+        self._life, self._rules, self._server, self._pool = life, rules, server, pool
         self._writer, self._totals, self._watcher = writer, totals, watcher
         self._jitter: dict[str, Percentiles] = defaultdict(Percentiles)
         self._latency: dict[str, Percentiles] = defaultdict(Percentiles)
@@ -42,7 +42,7 @@ class Coordinator:
         """Return when the life cycle has a result, and the agents have been told."""
         life = self._life
         if self._pool:
-            self._board.poller.register(self._pool.events, zmq.POLLIN)
+            self._server.poller.register(self._pool.events, zmq.POLLIN)
         next_check = next_status = next_look = 0.0
         try:
             while life.result is None:
@@ -91,8 +91,8 @@ class Coordinator:
     def _exchange(self) -> None:
         life, pool = self._life, self._pool
         self._act()
-        ready = dict(self._board.poller.poll(1 if pool and pool.flush() else int(1000 * CHECK_INTERVAL)))
-        for identity, owner, message in self._board.receive(most=100 + 2 * len(life.roster.seats)):
+        ready = dict(self._server.poller.poll(1 if pool and pool.flush() else int(1000 * CHECK_INTERVAL)))
+        for identity, owner, message in self._server.receive(most=100 + 2 * len(life.roster.seats)):
             seat = life.message(identity, owner, message, monotonic())
             if (
                 seat
@@ -118,10 +118,10 @@ class Coordinator:
         for action in actions:
             match action:
                 case Send():
-                    self._board.send(action.identity, action.message)
+                    self._server.send(action.identity, action.message)
                 case Replace():
                     assert self._pool
-                    self._pool.replace(action.name, action.pass_code, self._board.address)
+                    self._pool.replace(action.name, action.pass_code, self._server.address)
                 case _:
                     self._watcher.note(action)
                     if len(self.notes) < 200 and not action.startswith("waiting"):

@@ -10,11 +10,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from ...agents import codec, forkserver
 from ...agents.errors import InputError, SwarmError
-from ...agents.plant import PlantFactory, find_factory
-from ...agents.process import AgentOptions
-from ...agents.security import Key
+from ...agents.plants.interface import PlantFactory, find_factory
+from ...agents.process import forkserver
+from ...agents.process.startup import AgentOptions
+from ...agents.transport import codec
+from ...agents.transport.keys import Key
 from ..settings import Transport
 
 _ONE_THREAD = dict.fromkeys(

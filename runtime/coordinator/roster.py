@@ -3,8 +3,8 @@
 import secrets
 from dataclasses import dataclass
 
-from ...agents.messages import VERSION, Hello
-from ...agents.plan import Rules
+from ...agents.plan import SharedSettings
+from ...agents.transport.messages import VERSION, Hello
 from .. import wording
 
 
@@ -30,7 +30,7 @@ class Seat:
 
 
 class Roster:
-    def __init__(self, names: tuple[str, ...], rules: Rules, now: float) -> None:
+    def __init__(self, names: tuple[str, ...], rules: SharedSettings, now: float) -> None:
         self.seats = {name: Seat(name, now) for name in names}
         self.by_identity: dict[bytes, Seat] = {}
         self._rules = rules

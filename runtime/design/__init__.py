@@ -1,6 +1,6 @@
 """From a problem to its optimal gains and costs. docs/design.md has the mathematics."""
 
-from .memory import TimeConstants
+from .analysis.memory import TimeConstants
 from .result import Costs, Design, design
 from .sampling import TickModel
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...agents.arrays import Array
 from ..graph import Graph
-from .regulators import Regulator, Regulators
+from .solvers.regulators import Regulator, Regulators
 
 
 def delays_from(graph: Graph, name: str) -> dict[str, int]:

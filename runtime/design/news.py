@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import block_diag
 
 from ...agents.arrays import Array
-from .sampling import Model
+from .sampling import Dynamics
 
 if TYPE_CHECKING:
     from .result import Design
@@ -28,7 +28,7 @@ class NewsResponse:
     F: Array
 
 
-def news_response(design: "Design", name: str, models: Mapping[str, Model]) -> NewsResponse:
+def news_response(design: "Design", name: str, models: Mapping[str, Dynamics]) -> NewsResponse:
     members = [models[other] for other in design.graph.descendants[name]]
     A = block_diag([model.A for model in members], format="csr")
     B = block_diag([model.B for model in members], format="csr")

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 from ...agents.arrays import Array
 from ..graph import Graph
 from ..problem import Problem
-from .memory import TimeConstants, memory, time_constants
-from .predicted import predicted_cost, unstable_tick
-from .realizations import reduced_innovation
+from .analysis.memory import TimeConstants, memory, time_constants
+from .analysis.predicted import predicted_cost, unstable_tick
+from .analysis.realizations import reduced_innovation
 from .sampling import TickModel
+from .solvers.threads import one_thread
 from .synthesis import Progress, Synthesis
-from .threads import one_thread
 
 if TYPE_CHECKING:
     from control import StateSpace

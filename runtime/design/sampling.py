@@ -32,7 +32,7 @@ class TickModel:
     G: Array
 
 
-Model: TypeAlias = Agent | TickModel
+Dynamics: TypeAlias = Agent | TickModel
 
 
 def per_model(problem: Problem, compute: Callable[[Agent], _T]) -> dict[str, _T]:

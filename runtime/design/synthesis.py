@@ -10,11 +10,11 @@ from scipy.sparse import block_diag
 from ...agents.arrays import Array
 from ..graph import Graph
 from ..problem import Agent, Gains, Problem
-from . import riccati
+from .checks.refusals import check_assumptions, check_size, unsolved
 from .delays import backward_steps, delays_from
-from .refusals import check_assumptions, check_size, unsolved
-from .regulators import Regulator, Regulators
-from .sampling import Model, per_model, tick_models
+from .sampling import Dynamics, per_model, tick_models
+from .solvers import riccati
+from .solvers.regulators import Regulator, Regulators
 
 Progress: TypeAlias = Callable[[int, int], None]
 
@@ -53,7 +53,7 @@ class Synthesis:
         self.discrete = gains == "sampled"
         self._sampled = self.discrete and problem.time == "continuous"
         self.tick_models = tick_models(problem, problem.dt) if self.discrete else {}
-        self._models: Mapping[str, Model] = self.tick_models or problem.by_name
+        self._models: Mapping[str, Dynamics] = self.tick_models or problem.by_name
         self.regulators = Regulators(problem, self._models, discrete=self.discrete)
         check_assumptions(problem, self.regulators.cost)
         self.estimators = per_model(problem, self._estimator)

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...agents import codec
 from ...agents.arrays import Array, Index
 from ...agents.errors import InputError
-from ...agents.plan import Protocol, Rules
+from ...agents.plan import Protocol, SharedSettings
+from ...agents.transport import codec
 from ..settings import Settings
 
 FORMAT = 2
@@ -24,7 +24,7 @@ class Header:
     created: str
     settings: Settings
     protocol: Protocol
-    rules: Rules
+    rules: SharedSettings
     links: tuple[tuple[str, str], ...]  # the order of each block's tallies
     costs: dict[str, float | None]
     gains_digest: str

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ...agents import codec
 from ...agents.arrays import Array
 from ...agents.errors import InputError
+from ...agents.transport import codec
 from ..problem import Problem
 from ..resolved import from_document
 from .format import BLOCKS, FORMAT, HEADER, SCENARIO, SUMMARY, Block, Damaged, Header, Misplaced, read_blocks

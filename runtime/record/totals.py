@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from ...agents.arrays import Index
-from ...agents.wire import Count
+from ...agents.transport.frames import Count
 from .. import wording
 from ..problem import Problem
 from .cost import CostMeter, stage_costs

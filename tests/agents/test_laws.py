@@ -8,9 +8,9 @@ import pytest
 
 import swarmlqg
 from support import reference, scenario
-from swarmlqg.agents import codec
-from swarmlqg.agents.laws import law_for
+from swarmlqg.agents.control.laws import law_for
 from swarmlqg.agents.plan import Plan
+from swarmlqg.agents.transport import codec
 from swarmlqg.runtime.plans import Planner
 from swarmlqg.runtime.record.cost import stage_costs
 from swarms import pendulums

@@ -8,13 +8,15 @@ from hypothesis import strategies as st
 
 import swarmlqg
 from support import scenario
-from swarmlqg.agents import codec, engine, messages, wire
-from swarmlqg.agents.chance import Losses, stream
+from swarmlqg.agents.control.scan import Scan
 from swarmlqg.agents.plan import Inlink
-from swarmlqg.agents.scan import Scan
-from swarmlqg.agents.sockets import endpoint, listening_endpoint
+from swarmlqg.agents.process import stepper
+from swarmlqg.agents.randomness import stream
+from swarmlqg.agents.transport import codec, frames, messages
+from swarmlqg.agents.transport.losses import Losses
+from swarmlqg.agents.transport.sockets import endpoint, listening_endpoint
 from swarmlqg.runtime.plans import Planner
-from swarmlqg.runtime.settings import Settings, make_rules
+from swarmlqg.runtime.settings import Settings, shared_settings
 
 
 @pytest.mark.parametrize("steps", [1, 11, 12, 13, 72, 101, 1000])
@@ -30,11 +32,11 @@ def test_scan_equals_the_recursion(steps):
 def test_the_fused_product_equals_the_equations_that_large_agents_run(protocol, monkeypatch):
     problem = swarmlqg.load(scenario("diamond"))
     plan = Planner(swarmlqg.design(problem), protocol).plan("a3")
-    rules = make_rules(problem, Settings(ticks=50), 100, outside=False)
+    rules = shared_settings(problem, Settings(ticks=50), 100, outside=False)
     tapes = []
     for limit in (10**6, 0):
-        monkeypatch.setattr(engine, "FUSE_LIMIT", limit)
-        each = engine.Engine(plan, rules)
+        monkeypatch.setattr(stepper, "FUSE_LIMIT", limit)
+        each = stepper.Engine(plan, rules)
         each.begin_lap(0, 50)
         inbox = each.tape[:50, each.inbox]
         inbox[:] = np.random.default_rng(0).normal(size=inbox.shape)
@@ -61,7 +63,7 @@ def test_an_outage_loses_exactly_its_ticks():
 
 
 def test_no_topic_is_a_prefix_of_another():
-    prefixes = sorted(wire.prefix(topic, epoch) for topic in range(1100) for epoch in (0, 1, 10, 200, 300))
+    prefixes = sorted(frames.prefix(topic, epoch) for topic in range(1100) for epoch in (0, 1, 10, 200, 300))
     assert not any(later.startswith(earlier) for earlier, later in zip(prefixes, prefixes[1:], strict=False))  # noqa: RUF007
 
 

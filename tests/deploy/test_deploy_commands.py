@@ -12,7 +12,7 @@ from ruamel.yaml import YAML
 
 import swarmlqg
 from support import ROOT, launch, scenario
-from swarmlqg.agents.security import read_key
+from swarmlqg.agents.transport.keys import read_key
 from swarmlqg.launch.deploy.folder import write_folder
 from swarmlqg.launch.deploy.names import service_names
 from swarmlqg.launch.deploy.services import Swarm, compose_file, stack_file

@@ -1,6 +1,6 @@
 import pytest
 
-from swarmlqg.runtime.design.threads import one_thread
+from swarmlqg.runtime.design.solvers.threads import one_thread
 
 
 @pytest.fixture(autouse=True)

@@ -4,7 +4,7 @@ import pytest
 from support import reference, scenario
 from swarmlqg.launch.scenario import load
 from swarmlqg.runtime.design import design
-from swarmlqg.runtime.design.realizations import reduced_innovation
+from swarmlqg.runtime.design.analysis.realizations import reduced_innovation
 
 from .problems import cost_matrix, loop_cost, random_problem, stacked
 

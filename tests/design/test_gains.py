@@ -10,11 +10,12 @@ from scipy.linalg import expm, solve_continuous_are, solve_continuous_lyapunov, 
 from support import outside_file, reference, scenario
 from swarmlqg.agents.errors import InputError
 from swarmlqg.launch.scenario import load
-from swarmlqg.runtime.design import design, riccati
-from swarmlqg.runtime.design.realizations import reduced_innovation
-from swarmlqg.runtime.design.regulators import indices
+from swarmlqg.runtime.design import design
+from swarmlqg.runtime.design.analysis.comparison import compare_gains
+from swarmlqg.runtime.design.analysis.realizations import reduced_innovation
 from swarmlqg.runtime.design.sampling import sample
-from swarmlqg.runtime.design.survey import survey
+from swarmlqg.runtime.design.solvers import riccati
+from swarmlqg.runtime.design.solvers.regulators import indices
 from swarmlqg.runtime.design.synthesis import Synthesis
 from swarmlqg.runtime.graph import Graph
 
@@ -142,7 +143,7 @@ def crazyflie(name):
 
 
 def policy_improvement(A, B, Q, R, F):
-    """The next gain of policy iteration, in extended precision. Only the optimal gain is its own."""
+    """The next gain of supervision iteration, in extended precision. Only the optimal gain is its own."""
     A, B, Q, R, F = (M.astype(np.longdouble) for M in (A, B, Q, R, F))
     X, power = Q + F.T @ R @ F, A + B @ F
     for _ in range(32):
@@ -231,7 +232,7 @@ def published(name, folder):
 def test_published_plants(name, tmp_path):
     plant, path = published(name, tmp_path)
     p, discrete = load(path), plant["time"] == "discrete"
-    gains = survey(p, Graph(p)).gains["sampled" if discrete else "continuous"]
+    gains = compare_gains(p, Graph(p)).gains["sampled" if discrete else "continuous"]
     A, B, Q, R = p.agents[0].A, p.agents[0].B, p.Q.toarray(), p.R.toarray()
     X = np.array(plant.get("X") or (solve_discrete_are if discrete else solve_continuous_are)(A, B, Q, R))
     assert_close(gains.regulators["p"].value(), X)

@@ -9,7 +9,7 @@ from support import launch, scenario
 from swarmlqg.agents.errors import InputError
 from swarmlqg.launch.scenario import load
 from swarmlqg.runtime.design import design
-from swarmlqg.runtime.design.links import link_values
+from swarmlqg.runtime.design.analysis.links import link_values
 from swarmlqg.runtime.design.synthesis import Synthesis
 from swarmlqg.runtime.problem import Edge
 

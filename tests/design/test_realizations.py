@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from support import scenario
 from swarmlqg.agents.errors import InputError
 from swarmlqg.launch.scenario import load
-from swarmlqg.runtime.design import design, realizations
+from swarmlqg.runtime.design import design
+from swarmlqg.runtime.design.analysis import realizations
 
 from .problems import assert_close, closed_loop, cost_matrix, random_problem, stacked
 

@@ -5,8 +5,8 @@ from support import reference, scenario
 from swarmlqg.agents.errors import SwarmError
 from swarmlqg.launch.scenario import load
 from swarmlqg.runtime.design import design
-from swarmlqg.runtime.design.realizations import reduced_innovation
-from swarmlqg.runtime.design.replay import Replay
+from swarmlqg.runtime.design.analysis.realizations import reduced_innovation
+from swarmlqg.runtime.design.analysis.replay import Replay
 
 from .problems import agent, assert_close, formation, problem, random_problem, stacked, tree, uav
 

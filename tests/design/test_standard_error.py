@@ -11,7 +11,7 @@ import pytest
 from support import scenario
 from swarmlqg.launch.scenario import load
 from swarmlqg.runtime.design import design
-from swarmlqg.runtime.design.realizations import reduced_innovation
+from swarmlqg.runtime.design.analysis.realizations import reduced_innovation
 from swarmlqg.runtime.record.cost import CostMeter, enough_ticks
 
 from .problems import agent, closed_loop, cost_matrix, formation, problem, random_problem, stacked, tree, uav

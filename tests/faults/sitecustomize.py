@@ -47,7 +47,8 @@ def before(owner, method, hook):
 
 
 def install():
-    from swarmlqg.agents import member, publisher, subscriber, uplink
+    from swarmlqg.agents.process import loop
+    from swarmlqg.agents.transport import publisher, subscriber, uplink
 
     def watch_ticks(self, context, link, welcome, engine, publisher, *_):
         name, send = welcome.plan.name, publisher.send
@@ -67,7 +68,7 @@ def install():
     before(uplink.Uplink, "join", lambda self, hello, *_: strike(hello.name, "hello"))
     before(publisher.Publisher, "__init__", lambda *args: strike(args[4].plan.name, "bind"))
     before(subscriber.Subscriber, "connect", lambda self, *_: strike(self._welcome.plan.name, "subscribe"))
-    before(member.Member, "__init__", watch_ticks)
+    before(loop.AgentLoop, "__init__", watch_ticks)
 
 
 if os.environ.get("FAULTS") and any("forkserver" in word or word == "agent" for word in sys.orig_argv):

@@ -3,7 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from swarmlqg.agents.security import make_keys
+from swarmlqg.agents.transport.keys import make_keys
 from swarms import Command, until
 
 

@@ -11,7 +11,8 @@ import pytest
 
 import swarmlqg
 from support import ROOT, scenario
-from swarmlqg.agents import messages, plan
+from swarmlqg.agents import plan
+from swarmlqg.agents.transport import messages
 from swarms import assert_same_flight
 
 AGENT = Path(__file__).with_name("foreign_agent.py")

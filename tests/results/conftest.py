@@ -9,7 +9,7 @@ import pytest
 
 import swarmlqg
 from support import scenario
-from swarmlqg.agents.wire import Count
+from swarmlqg.agents.transport.frames import Count
 from swarmlqg.runtime.graph import Graph
 from swarmlqg.runtime.record.format import BLOCKS, Block
 from swarmlqg.runtime.record.reader import Record

@@ -7,7 +7,7 @@ import pytest
 
 import swarmlqg
 from support import ROOT
-from swarmlqg.agents.security import make_keys
+from swarmlqg.agents.transport.keys import make_keys
 from swarms import assert_same_bits, assert_same_flight, until
 
 FORK = "model: uav\nedges: [[a, b], [a, c]]\n"

@@ -10,7 +10,7 @@ LEADERS = 70  # their follower needs two descriptors for each
 # One process stands for them all, since so many would take long to start.
 THREADS = """
 import resource, sys, threading
-from swarmlqg.agents.process import AgentOptions, run_agent
+from swarmlqg.agents.process.startup import AgentOptions, run_agent
 resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
 for i in range(int(sys.argv[2])):
     options = AgentOptions(str(i), "tcp://" + sys.argv[1], None, wait=60)

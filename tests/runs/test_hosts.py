@@ -11,7 +11,7 @@ import zmq
 
 import swarmlqg
 from support import LAUNCH, launch
-from swarmlqg.agents.security import make_keys
+from swarmlqg.agents.transport.keys import make_keys
 from swarms import assert_same_bits, free_port, signals, until
 
 PAIR = "model: uav\nedges: [[a, b]]\n"

@@ -12,12 +12,12 @@ import pytest
 
 import swarmlqg
 from support import scenario
-from swarmlqg.agents import messages as m
-from swarmlqg.runtime.coordinator.ledger import Ledger
-from swarmlqg.runtime.coordinator.lifecycle import Lifecycle, Policy, Send
+from swarmlqg.agents.transport import messages as m
+from swarmlqg.runtime.coordinator.blocks import BlockAssembler
+from swarmlqg.runtime.coordinator.lifecycle import Lifecycle, Send, Supervision
 from swarmlqg.runtime.coordinator.starvation import StarvationMeter
 from swarmlqg.runtime.graph import Graph
-from swarmlqg.runtime.settings import Settings, make_rules
+from swarmlqg.runtime.settings import Settings, shared_settings
 from swarms import pendulums, until
 
 
@@ -28,11 +28,13 @@ class Story:
         problem = pendulums([(0, 1), (1, 2)])
         graph, rules = (
             Graph(problem),
-            make_rules(problem, Settings(ticks=9999, **settings), 10, outside=False),
+            shared_settings(problem, Settings(ticks=9999, **settings), 10, outside=False),
         )
-        ledger = Ledger(problem, graph, rules, 0, {})
+        assembler = BlockAssembler(problem, graph, rules, 0, {})
         self.now = 0.0
-        self.life = Lifecycle(graph, rules, Policy(False, 60, 10), ledger, lambda name: name, self.now)
+        self.life = Lifecycle(
+            graph, rules, Supervision(False, 60, 10), assembler, lambda name: name, self.now
+        )
         for name in "012":
             self.say(name, m.Hello(m.VERSION, name), m.Bound(f"tcp://host{name}:1"))
 
@@ -74,7 +76,7 @@ def test_a_stall_is_blamed_on_the_link_whose_sender_is_not_waiting_itself():
 def test_the_timeout_grows_with_the_links():
     chain = swarmlqg.load(scenario("chain_200"))
     links = Graph(chain).link_count
-    assert make_rules(chain, Settings(ticks=1), links, False, links).timeout == pytest.approx(23.88)
+    assert shared_settings(chain, Settings(ticks=1), links, False, links).timeout == pytest.approx(23.88)
 
 
 def test_time_spent_waiting_for_a_processor_is_not_silence():

@@ -7,7 +7,7 @@ import pytest
 
 import swarmlqg
 from support import reference, scenario
-from swarmlqg.agents.wire import Count
+from swarmlqg.agents.transport.frames import Count
 from swarmlqg.runtime.problem import Disturbance
 from swarmlqg.runtime.record.reader import Record
 from swarms import assert_same_bits, assert_same_flight, pendulums, signals

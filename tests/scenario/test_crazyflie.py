@@ -10,9 +10,9 @@ from scipy.spatial.transform import Rotation
 
 import swarmlqg
 from support import launch, outside_file
-from swarmlqg.agents import crazyflie
 from swarmlqg.agents.errors import InputError
-from swarmlqg.agents.plant import PlantSpec
+from swarmlqg.agents.plants import crazyflie
+from swarmlqg.agents.plants.interface import PlantSpec
 from swarmlqg.launch.examples import example_path
 
 HOVER = 0.027 * 9.81 / 4

@@ -1,0 +1,1 @@
+"""The control laws: equations, with no I/O."""

@@ -1,0 +1,223 @@
+"""An agent that has its plan: the tick loop, and the orders that it follows between ticks."""
+
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from time import monotonic
+from typing import NoReturn
+
+import numpy as np
+import zmq
+
+from ..arrays import Array
+from ..errors import SwarmError
+from ..plan import WINDOW, Plan, SharedSettings
+from ..transport import codec
+from ..transport.frames import table
+from ..transport.inbox import Inbox
+from ..transport.keys import Key
+from ..transport.messages import Alive, Broken, Connect, Go, Peer, Ready, Recorded, Report, Welcome
+from ..transport.publisher import Publisher
+from ..transport.sockets import Context, wait_readable
+from ..transport.subscriber import LinkBroken, LinkState, Subscriber
+from ..transport.uplink import CoordinatorLost, Uplink
+from .pacing import LockStep, WallClock
+from .stepper import Engine
+
+# More would keep an agent with hundreds of links from its heartbeat for too long.
+MESSAGES_AT_A_GO = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """An agent between two blocks. No message is in flight then, so these add up to the whole swarm."""
+
+    engine: tuple[Array, Array, str]
+    links: tuple[LinkState, ...]
+
+
+codec.prepare(Checkpoint)
+
+
+class _NewEpoch(Exception):
+    pass
+
+
+def _stride(plan: Plan, rules: SharedSettings, outside: bool) -> int:
+    """How many ticks an agent takes before it looks at its sockets again."""
+    on_cycle = {link.source for link in plan.inlinks} & {member.name for member in plan.descendants}
+    if rules.realtime or outside or on_cycle:
+        return 1
+    # Nothing that it sends can come back to it. Each tick still has its own message, but sent in a run
+    # they share their system calls and wake-ups.
+    links = len(plan.inlinks) + len(plan.descendants)
+    return rules.batch if rules.batch > 1 else min(64, max(MESSAGES_AT_A_GO // links, 1))
+
+
+class AgentLoop:
+    def __init__(
+        self,
+        context: Context,
+        uplink: Uplink,
+        welcome: Welcome,
+        engine: Engine,
+        publisher: Publisher,
+        key: Key | None,
+        coordinator_lives: Callable[[], bool],
+    ) -> None:
+        plan, rules = welcome.plan, welcome.rules
+        self.tick = 0
+        self._rules, self._uplink, self._engine, self._publisher = rules, uplink, engine, publisher
+        self._coordinator_lives = coordinator_lives
+        self._links = {
+            link.source: Subscriber(context, link, welcome, key, self._stalled) for link in plan.inlinks
+        }
+        inbox = Inbox(engine, rules, list(self._links.values()))
+        self._pace = WallClock(inbox, rules, plan, uplink, self._rest) if rules.realtime else LockStep(inbox)
+        self._stride = _stride(plan, rules, engine.outside)
+        self._initial = self._save()
+        self._order: Connect | None = None
+        self._unsent: list[Callable[[], Report]] = []
+        self._started = False
+        self._recorded = 0
+        self._next_heartbeat = 0.0
+        self._poller = zmq.Poller()
+        for sock in [uplink.socket, publisher.socket, *([publisher.gate.socket] if publisher.gate else [])]:
+            self._poller.register(sock, zmq.POLLIN)
+
+    def run(self) -> NoReturn:
+        """Ends only by an exception; `Stopped` is the coordinator's word that the record is safe."""
+        while True:
+            with suppress(_NewEpoch):
+                if self._order:
+                    self._run_epoch(self._order)
+                self._wait_until(lambda: False)
+
+    def _run_epoch(self, order: Connect) -> None:
+        rules = self._rules
+        self._restore(order)
+        # A publisher drops what nobody has subscribed to, so nobody starts before everyone has.
+        self._wait_until(lambda: self._started or not self._publisher.absent(), self._publisher.absent)
+        self._uplink.send(Ready(order.epoch))
+        self._wait_until(lambda: self._started)
+        # Out of step with the others' heartbeats.
+        self._next_heartbeat = monotonic() + secrets.randbelow(1000) / 1000 * rules.heartbeat
+        try:
+            for start in range(order.tick, rules.ticks, rules.block):
+                if not rules.realtime:
+                    self._wait_until(lambda: self.tick < self._recorded + WINDOW * rules.block)
+                stop, lap = min(start + rules.block, rules.ticks), self._engine.lap
+                laps = [self._run_lap(tick, min(lap, stop - tick)) for tick in range(start, stop, lap)]
+                self._report(order.epoch, start, np.concatenate(laps))
+        except LinkBroken as broken:
+            self._uplink.send(Broken(order.epoch, broken.source, broken.tick))
+
+    def _run_lap(self, start: int, total: int) -> Array:
+        """The tick loop. It returns the rows for the record."""
+        engine, pace, send = self._engine, self._pace, self._publisher.send
+        early = engine.sends_first and self._stride == 1
+        engine.begin_lap(start, total)
+        for row in range(0, total, self._stride):
+            self.tick = tick = start + row
+            count = min(self._stride, total - row)
+            if early:
+                send(tick, row, 1)
+            pace.receive(tick, row, count)
+            engine.run(row, count, self._pulse)
+            if not early:
+                send(tick, row if engine.sends_first else row + 1, count)
+            pace.finish(row)
+            self._pulse()
+        self.tick = start + total
+        return engine.end_lap(start, total)
+
+    def _report(self, epoch: int, start: int, rows: Array) -> None:
+        received = [link.take_tally() for link in self._links.values()]
+        sent, saved = self._publisher.take_tally(len(rows)), self._save()
+        timing, missed = self._pace.take_timing(len(rows))
+        refused, self._publisher.refused = self._publisher.refused, 0
+        clipped, self._engine.clipped = self._engine.clipped, 0
+
+        def report() -> Report:
+            state = codec.encode(saved)
+            return Report(
+                epoch, start, rows, state, table(received), table(sent), refused, clipped, missed, timing
+            )
+
+        self._unsent.append(report)
+        # In real time it goes with the next heartbeat: all reporting at once would make all miss a tick.
+        if not self._rules.realtime or self.tick == self._rules.ticks:
+            self._send_reports()
+
+    def _send_reports(self) -> None:
+        while self._unsent:
+            self._uplink.send(self._unsent.pop(0)())
+
+    def _save(self) -> Checkpoint:
+        return Checkpoint(self._engine.save(), tuple(link.save() for link in self._links.values()))
+
+    def _restore(self, order: Connect) -> None:
+        try:
+            saved = codec.decode(Checkpoint, order.state) if order.state else self._initial
+        except codec.Malformed as error:
+            raise SwarmError(f"it cannot decode its saved state ({error})") from None
+        self.tick = self._recorded = order.tick
+        self._started = False
+        self._engine.restore(saved.engine)
+        self._publisher.begin(order.epoch, order.gone)
+        for (name, link), state in zip(self._links.items(), saved.links, strict=True):
+            link.restore(state)
+            link.connect(order.addresses[name], order.epoch)
+
+    def _wait_until(
+        self, done: Callable[[], bool], waiting_for: Callable[[], str | None] = lambda: None
+    ) -> None:
+        while not done():
+            self._poller.poll(max(int(1000 * (self._next_heartbeat - monotonic())) + 1, 0))
+            self._attend(waiting_for())
+
+    def _rest(self, seconds: float, links: list[int]) -> None:
+        """Sleep, but read the coordinator's clock as soon as it comes: that is what keeps ours close."""
+        uplink = self._uplink.descriptor
+        if uplink in wait_readable([uplink, *links], min(seconds, self._rules.heartbeat)):
+            self._obey()
+        self._pulse()
+
+    def _pulse(self) -> None:
+        if monotonic() > self._next_heartbeat:
+            self._attend()
+
+    def _stalled(self, source: str, tick: int) -> None:
+        self.tick = tick
+        self._attend(source)
+
+    def _attend(self, waiting_for: str | None = None) -> None:
+        """Everything but ticks. It runs in the loop's own thread, so a stuck loop falls silent."""
+        self._publisher.serve()
+        self._obey()
+        now = monotonic()
+        if now < self._next_heartbeat:
+            return
+        self._next_heartbeat = now + self._rules.heartbeat
+        self._send_reports()
+        silence = self._uplink.heartbeat(Alive(now, self.tick, waiting_for))
+        if silence > self._rules.timeout and not self._coordinator_lives():
+            raise CoordinatorLost(
+                f"the coordinator was silent for {self._rules.timeout:g} s at tick {self.tick}"
+            )
+
+    def _obey(self) -> None:
+        for order in self._uplink.read():
+            match order:
+                case Recorded():
+                    self._recorded = order.ticks
+                case Go() if order.epoch == self._publisher.epoch:
+                    self._started, self._pace.origin = True, order.origin
+                case Peer():
+                    self._links[order.name].reconnect(order.address, self._publisher.epoch)
+                case Connect():
+                    self._order = order
+                    raise _NewEpoch
+                case _:
+                    pass

@@ -1,0 +1,128 @@
+"""An agent's life as a process: join, fly, leave. Local, container and remote agents all start here."""
+
+import os
+import socket
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import SwarmError, TickError
+from ..plants.interface import PlantFactory
+from ..transport.keys import Key
+from ..transport.messages import VERSION, Bound, Hello, Leave, Stop, Welcome
+from ..transport.publisher import Publisher
+from ..transport.sockets import (
+    ALL_ADDRESSES,
+    Context,
+    address_towards,
+    is_loopback,
+    listening_endpoint,
+    new_context,
+    raise_descriptor_limit,
+    split_address,
+)
+from ..transport.uplink import CoordinatorLost, Stopped, UnreadableOrder, Uplink
+from . import tuning
+from .loop import AgentLoop
+from .stepper import Engine
+
+
+@dataclass(frozen=True)
+class AgentOptions:
+    name: str
+    coordinator: str  # endpoint
+    bind: str | None  # endpoint of its publisher; None: on the route to the coordinator
+    advertise: str | None = None  # HOST or HOST:PORT, where descendants reach it if not at `bind`
+    key: Key | None = None
+    guarded: bool = False  # whether it may listen beyond loopback
+    wait: float = 120.0  # seconds to look for the coordinator
+    pass_code: str = ""  # set if the coordinator started this process
+
+
+def run_agent(
+    options: AgentOptions, factory: PlantFactory | None = None, note: Callable[[str], None] = lambda _: None
+) -> Stop:
+    """Take part until the coordinator says stop, and return its word."""
+    hello = Hello(
+        VERSION, options.name, os.getpid(), socket.gethostname(), factory is not None, options.pass_code
+    )
+    # A diverging loop is reported once per block, by name, rather than by NumPy's warnings.
+    np.seterr(over="ignore", invalid="ignore")
+    tuning.keep_freed_memory()
+    raise_descriptor_limit(0, "an agent's sockets")
+    while True:
+        context = new_context()
+        welcome = None
+        try:
+            uplink = Uplink(context, options.coordinator, options.key)
+            try:
+                welcome = uplink.join(hello, options.wait, diagnose=not options.pass_code)
+            except UnreadableOrder as error:
+                uplink.leave(Leave(str(error), 0, fatal=True))
+                raise
+            note(f"joined the coordinator at {options.coordinator}")
+            _take_part(context, uplink, welcome, options, factory)
+        except Stopped as stopped:
+            return stopped.order
+        except CoordinatorLost as lost:
+            if options.pass_code or welcome is None or welcome.rules.on_failure == "stop":
+                raise
+            note(f"{lost}; trying to join again")
+        finally:
+            context.destroy()
+
+
+def _take_part(
+    context: Context, uplink: Uplink, welcome: Welcome, options: AgentOptions, factory: PlantFactory | None
+) -> None:
+    parent = os.getppid()
+    if not welcome.rules.realtime and not factory:
+        tuning.favour_throughput()
+
+    def coordinator_lives() -> bool:
+        # The fork server ends with the coordinator, so a local lock-step run survives Ctrl-Z.
+        return bool(options.pass_code) and not welcome.rules.realtime and os.getppid() == parent
+
+    member = None
+    with ExitStack() as stack:
+        try:
+            ancestors, descendants = len(welcome.plan.inlinks), len(welcome.plan.descendants)
+            raise_descriptor_limit(2 * ancestors + descendants, f"the links of agent {options.name}")
+            engine = Engine(welcome.plan, welcome.rules, factory)
+            stack.callback(engine.close)
+            bind = options.bind or listening_endpoint(f"{_own_host(options)}:0", guarded=options.guarded)
+            publisher = Publisher(context, bind, engine, welcome, options.key)
+            member = AgentLoop(context, uplink, welcome, engine, publisher, options.key, coordinator_lives)
+            uplink.send(Bound(_advertised(publisher.address, options)))
+            member.run()
+        except (Stopped, CoordinatorLost):
+            raise
+        except BaseException as error:
+            fatal = isinstance(error, Exception)
+            cause = str(error) if isinstance(error, SwarmError) else f"{type(error).__name__}: {error}"
+            tick = error.tick if isinstance(error, TickError) else member.tick if member else 0
+            uplink.leave(Leave(cause if fatal else "it was told to end", tick, fatal))
+            raise
+
+
+def _own_host(options: AgentOptions) -> str:
+    """Where descendants are to look for this agent, if the user did not say."""
+    host = address_towards(options.coordinator)
+    # Beside the coordinator, the route to it says nothing of how other hosts come here.
+    if options.guarded and is_loopback(host) and options.coordinator.startswith("tcp://"):
+        return ALL_ADDRESSES
+    return host
+
+
+def _advertised(bound: str, options: AgentOptions) -> str:
+    if bound.startswith("ipc://"):
+        return bound
+    host, port = split_address(bound)
+    if options.advertise:
+        host, fixed = split_address(options.advertise)
+        port = fixed or port
+    if host == ALL_ADDRESSES:
+        host = _own_host(options)
+    return f"tcp://{host}:{port}"

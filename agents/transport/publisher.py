@@ -1,0 +1,104 @@
+"""The sending end of an agent's links: one XPUB socket, and a topic for each part of its message."""
+
+from collections import defaultdict
+
+import msgpack
+import numpy as np
+import zmq
+
+from ..plan import WINDOW, Precision
+from ..process.stepper import Engine
+from . import frames
+from .keys import Gate, Key
+from .messages import Welcome
+from .sockets import Context, Socket, bind, readable
+
+
+class Publisher:
+    def __init__(
+        self, context: Context, address: str, engine: Engine, welcome: Welcome, key: Key | None
+    ) -> None:
+        rules = welcome.rules
+        self.socket: Socket = context.socket(zmq.XPUB)
+        # The window keeps a descendant's queue well short of this, so only a stranger's can overflow.
+        self.socket.sndhwm = 4 * WINDOW * rules.block
+        self.socket.maxmsgsize = 4096
+        self._names = [member.name for member in engine.plan.descendants[1:]]
+        self.gate = (
+            Gate(self.socket, key, {name: welcome.keys[name] for name in self._names}) if key else None
+        )
+        self.address = bind(self.socket, address)
+        self.epoch = 0
+        self.refused = 0
+
+        self._token = welcome.token
+        self._awaited = self._names
+        self._listening: dict[str, int] = {}  # name -> epoch
+        self._precision: Precision = rules.precision
+        self._outbox = engine.tape[:, engine.outbox]
+        self._bytes = engine.tape.data.cast("B")
+        self._row_bytes = engine.tape.strides[0]
+        self._offset = 8 * engine.outbox.start
+        self._parts = engine.law.parts
+        self._batched = rules.batch > 1
+        self._lengths: list[dict[int, int]] = [defaultdict(int) for _ in self._parts]
+        self._pack = msgpack.Packer(buf_size=1024).pack
+        # The compiled method, without pyzmq's Python wrapper.
+        self._send = super(zmq.Socket, self.socket).send
+
+    def send(self, tick: int, row: int, count: int) -> None:
+        """Publish `count` ticks from this row on: a message for each, or for them all if batched."""
+        pack, send, epoch = self._pack, self._send, self.epoch
+        for topic, part in enumerate(self._parts):
+            if self._batched or self._precision != "float64":
+                data = frames.encode(self._outbox[row : row + count, part], self._precision, tick)
+                at = 0
+                size = step = len(data) if self._batched else len(data) // count
+            else:
+                data, step, size = self._bytes, self._row_bytes, 8 * (part.stop - part.start)
+                at = row * step + self._offset + 8 * part.start
+            lengths = self._lengths[topic]
+            for stamp in range(tick, tick + (1 if self._batched else count)):
+                frame = pack((topic, epoch, stamp, data[at : at + size]))
+                send(frame)
+                lengths[len(frame)] += 1
+                at += step
+
+    def serve(self) -> None:
+        """Admit keys and take note of subscriptions."""
+        if self.gate:
+            self.refused += self.gate.serve()
+        for _ in range(10_000):
+            if not readable(self.socket):
+                return
+            notice = self.socket.recv()
+            if claim := frames.read_ticket(self._token, notice[1:]):
+                if notice[0] == 1:
+                    self._listening[claim[1]] = max(claim[0], self._listening.get(claim[1], 0))
+            elif not notice.startswith((b"\x00", b"\x01\x94")):
+                self.refused += 1
+
+    def absent(self) -> str | None:
+        """A descendant that is not yet subscribed in this epoch."""
+        return next((name for name in self._awaited if self._listening.get(name, -1) < self.epoch), None)
+
+    def begin(self, epoch: int, gone: tuple[str, ...]) -> None:
+        """Start an epoch, in which the descendants that are `gone` will not subscribe."""
+        self.epoch = epoch
+        self._awaited = [name for name in self._names if name not in gone]
+        self._clear_tally()
+
+    def _clear_tally(self) -> None:
+        for lengths in self._lengths:
+            lengths.clear()
+
+    def take_tally(self, ticks: int) -> list[list[int]]:
+        """A row for each strict descendant, for the `ticks` since the last call."""
+        size = np.dtype(frames.DTYPES[self._precision]).itemsize * ticks
+        rows = [
+            [*frames.tally(lengths, size * (part.stop - part.start), self.gate is not None), 0, 0, 0]
+            for lengths, part in zip(self._lengths, self._parts, strict=True)
+        ]
+        self._clear_tally()
+        # Under `state` one topic serves them all, and ZeroMQ sends each its copy.
+        return rows * len(self._names) if len(rows) == 1 else rows

@@ -1,0 +1,82 @@
+"""Gathers the agents' reports into whole blocks."""
+
+import math
+
+import numpy as np
+
+from ...agents.plan import SharedSettings
+from ...agents.transport.frames import Count
+from ...agents.transport.messages import Report
+from ..graph import Graph
+from ..problem import Problem
+from ..record.format import Block
+
+
+class BlockAssembler:
+    def __init__(
+        self, problem: Problem, graph: Graph, rules: SharedSettings, ticks: int, states: dict[str, bytes]
+    ) -> None:
+        self._problem, self._rules = problem, rules
+        self.ticks = ticks  # in whole blocks
+        self.states = dict(states)
+        self._links = {link: i for i, link in enumerate(graph.links)}
+        self._into = {name: [self._links[k, name] for k in graph.ancestors[name]] for name in graph.names}
+        self._out_of = {
+            name: [self._links[name, j] for j in graph.descendants[name][1:]] for name in graph.names
+        }
+        self.due: dict[str, float] = {}  # the tick of each agent's next report; infinite while it is down
+        self._pending: dict[int, dict[str, Report]] = {}
+        self.rewind()
+
+    def rewind(self) -> None:
+        self.due = dict.fromkeys(self._problem.names, self.ticks)
+        self._pending.clear()
+
+    def excuse(self, name: str) -> None:
+        self.due[name] = math.inf
+
+    def add(self, name: str, report: Report) -> bool:
+        """Take a report, unless it is out of turn or of the wrong shape."""
+        agent, count = self._problem.by_name[name], self._length(report.tick)
+        if (
+            report.tick != self.due[name]
+            or count <= 0
+            or report.rows.shape != (count, agent.n + agent.m + agent.p)
+            or report.received.shape != (len(self._into[name]), len(Count))
+            or report.sent.shape != (len(self._out_of[name]), len(Count))
+            or report.timing.shape != (count * self._rules.realtime, 2)
+            or not all(0 <= number < 2**40 for number in (report.refused, report.clipped, report.missed))
+        ):
+            return False
+        self._pending.setdefault(report.tick, {})[name] = report
+        self.due[name] += count
+        return True
+
+    def take_block(self, outside: tuple[str, ...], not_after: float) -> Block | None:
+        """The next block, once nobody owes a report for it and it ends by tick `not_after`."""
+        problem, tick, count = self._problem, self.ticks, self._length(self.ticks)
+        if count <= 0 or tick + count > not_after or min(self.due.values()) <= tick:
+            return None
+        reports = self._pending.pop(tick, {})
+        layout = [problem.x_slices, problem.u_slices, problem.y_slices]
+        x, u, y = (np.empty((count, slices[problem.names[-1]].stop)) for slices in layout)
+        if len(reports) < len(problem.agents):
+            x[:] = u[:] = y[:] = np.nan
+        received, sent = np.zeros((2, len(self._links), len(Count)), np.int64)
+        events = np.zeros((len(problem.agents), 3), np.int64)
+        states: dict[str, bytes] = {}
+        for i, agent in enumerate(problem.agents):
+            name, n, m = agent.name, agent.n, agent.m
+            if report := reports.get(name):
+                x[:, problem.x_slices[name]] = report.rows[:, :n]
+                u[:, problem.u_slices[name]] = report.rows[:, n : n + m]
+                y[:, problem.y_slices[name]] = report.rows[:, n + m :]
+                received[self._into[name]], sent[self._out_of[name]] = report.received, report.sent
+                events[i] = report.refused, report.clipped, report.missed
+                states[name] = report.state
+        self.ticks += count
+        self.states.update(states)
+        return Block(tick, x, u, y, states, received, sent, events, outside)
+
+    def _length(self, tick: int) -> int:
+        return min(self._rules.block, self._rules.ticks - tick)

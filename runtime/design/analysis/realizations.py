@@ -1,0 +1,187 @@
+"""The paper's state-space realizations of the optimal controller, from all of y to all of u.
+
+They have one transfer function. y and u stand in file order. With continuous gains a realization is
+in continuous time, and with sampled gains it steps once a tick. The matrices are dense, so this is
+for analysis: the first three keep open-loop modes that cancel, and must not be run or judged for
+stability. Only `reduced_innovation` serves cycles and delays.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import block_diag
+
+from ....agents.arrays import Array
+from ....agents.errors import InputError
+from ...problem import stacked
+from ..news import news_response
+from ..sampling import Dynamics
+from ..solvers.regulators import indices
+
+if TYPE_CHECKING:
+    from ..result import Design
+
+_MOST_STATES = 12_000  # a dense A of 1.1 GiB
+
+
+@dataclass(frozen=True, eq=False)
+class Realization:
+    """The state moves by A z + B y, and u = C z. `dt` is 0 in continuous time."""
+
+    A: Array
+    B: Array
+    C: Array
+    dt: float
+
+    def response(self, point: complex) -> NDArray[np.complex128]:
+        """The transfer matrix at a point s, or z."""
+        shifted = point * np.eye(len(self.A), dtype=complex) - self.A
+        return np.asarray(self.C @ np.linalg.solve(shifted, self.B), dtype=complex)
+
+
+def lemma_1(design: "Design") -> Realization:
+    """K = P (I + G P - diag(G P))⁻¹: u = P v, where v is y less the effect of the others' columns of P."""
+    bar = _Padded(design)
+    # Block i of the state is column i of P. The last block is the plant G, under the others' columns.
+    gather = np.tile(np.eye(len(bar.A1)), len(bar.order))
+    others = gather @ (bar.B - bar.own @ bar.B) @ bar.F
+    entry = -bar.own @ bar.L @ bar.ones_p
+    columns = bar.A + bar.B @ bar.F + bar.own @ bar.L @ bar.C @ bar.own
+    A = np.block([[columns, -entry @ bar.C1], [others, bar.A1]])
+    B = np.vstack([entry, np.zeros_like(bar.C1.T)])
+    return Realization(A, B, np.hstack([bar.ones_m.T @ bar.F, np.zeros_like(bar.B1.T)]), _step(design))
+
+
+def theorem_2(design: "Design") -> Realization:
+    """The state coordinates ξ: each agent's estimate of the whole swarm."""
+    bar = _Padded(design)
+    gain = bar.F @ bar.S_inv_n
+    A = bar.A + bar.L @ bar.C + bar.B @ bar.S_m @ gain
+    return Realization(A, -bar.L @ bar.ones_p, bar.ones_m.T @ gain, _step(design))
+
+
+def corollary(design: "Design") -> Realization:
+    """The innovation coordinates η = S⁻¹ ξ: what each agent adds to its ancestors' estimates."""
+    bar = _Padded(design)
+    A = bar.A + bar.S_inv_n @ bar.L @ bar.S_p @ bar.C + bar.B @ bar.F
+    return Realization(A, -bar.S_inv_n @ bar.L @ bar.ones_p, bar.ones_m.T @ bar.F, _step(design))
+
+
+def reduced_state(design: "Design") -> Realization:
+    """Theorem 2 with only each agent's estimates of its descendants."""
+    whole, slices = theorem_2(design), design.problem.x_slices
+    n, graph = len(whole.A) // len(slices), design.graph
+    kept = np.concatenate([i * n + indices(slices, graph.descendants[k]) for i, k in enumerate(graph.order)])
+    return Realization(whole.A[np.ix_(kept, kept)], whole.B[kept], whole.C[:, kept], whole.dt)
+
+
+def reduced_innovation(design: "Design") -> Realization:
+    """The corollary with only each agent's descendants, and a shift register for news still on its way."""
+    problem, graph, models = design.problem, design.graph, _models(design)
+    sizes = (len(design.staged[k]) * problem.by_name[k].n + design.F[k].shape[1] for k in graph.order)
+    blocks = stacked(graph.order, sizes)
+    A, B, C = _blank(design, blocks)
+    estimate = np.zeros((sum(agent.n for agent in problem.agents), len(A)))  # the sum of every η
+    entry = np.zeros_like(estimate.T)  # where each agent's news goes in
+    for name, block in blocks.items():
+        response, n = news_response(design, name, models), problem.by_name[name].n
+        held = len(response.inputs) * n
+        own = A[block, block]
+        own[held:, held:] = response.loop
+        # News steps from one register to the next, and from the last one into ζ.
+        onward = block_diag(np.eye(held), response.states[-1])
+        entry[block, problem.x_slices[name]], own[:, :held] = onward[:, :n], onward[:, n:]
+        eta = np.hstack([*response.states[:-1], np.eye(len(response.loop))])
+        estimate[indices(problem.x_slices, graph.descendants[name]), block] = eta
+        C[indices(problem.u_slices, graph.descendants[name]), block] = np.hstack(
+            [*response.inputs, response.F]
+        )
+    L, measure = block_diag(*design.L.values()), block_diag(*(model.C for model in models.values()))
+    B -= entry @ L
+    return Realization(A - B @ (measure @ estimate), B, C, _step(design))
+
+
+def agent_level(design: "Design") -> Realization:
+    """The equations that each agent runs on its own ξ and on the ξ and ν̃ of its strict ancestors."""
+    _require_plain_graph(design)
+    problem, graph, models = design.problem, design.graph, _models(design)
+    blocks = stacked(graph.order, (design.F[name].shape[1] for name in graph.order))
+    A, B, C = _blank(design, blocks)
+    x_at = {k: stacked(held, (problem.by_name[j].n for j in held)) for k, held in graph.descendants.items()}
+    u_at = {k: stacked(held, (problem.by_name[j].m for j in held)) for k, held in graph.descendants.items()}
+    # Each signal is kept as the matrix that makes it from the controller's state.
+    identity = np.eye(len(A))
+    xi = {name: identity[block] for name, block in blocks.items()}
+    nu_tilde: dict[str, Array] = {}
+    for name, block in blocks.items():
+        held, agent, L = graph.descendants[name], problem.by_name[name], design.L[name]
+        heard = (weight * xi[k][indices(x_at[k], held)] for k, weight in graph.weights(name).items())
+        nu_tilde[name] = design.F[name] @ sum(heard, xi[name])
+        nu = sum((nu_tilde[k][indices(u_at[k], held)] for k in graph.ancestors[name]), nu_tilde[name])
+        A[block] = block_diag(*(models[j].A for j in held)) @ xi[name]
+        A[block] += block_diag(*(models[j].B for j in held)) @ nu
+        A[block][: agent.n] += L @ agent.C @ xi[name][: agent.n]
+        B[block][: agent.n, problem.y_slices[name]] = -L
+        C[problem.u_slices[name]] = nu[: agent.m]
+    return Realization(A, B, C, _step(design))
+
+
+class _Padded:
+    """The barred matrices of Theorem 2: one copy of the whole swarm for each agent, in the order of S."""
+
+    def __init__(self, design: "Design") -> None:
+        _require_plain_graph(design)
+        problem, graph, models = design.problem, design.graph, _models(design).values()
+        self.order = graph.order
+        self.A1 = block_diag(*(model.A for model in models))
+        self.B1 = block_diag(*(model.B for model in models))
+        self.C1 = block_diag(*(model.C for model in models))
+        (n, m), p, copies = self.B1.shape, len(self.C1), len(graph.order)
+        _require_room(n * copies)
+        self.A, self.B, self.C = (np.kron(np.eye(copies), M) for M in (self.A1, self.B1, self.C1))
+        self.S_m, self.S_p = np.kron(graph.S, np.eye(m)), np.kron(graph.S, np.eye(p))
+        self.S_inv_n = np.kron(np.array(graph.S_inv, dtype=float), np.eye(n))
+        self.ones_m, self.ones_p = np.tile(np.eye(m), (copies, 1)), np.tile(np.eye(p), (copies, 1))
+
+        self.F, self.L = np.zeros_like(self.B.T), np.zeros_like(self.C.T)
+        self.own = np.zeros_like(self.A)  # keeps agent i's own states in copy i
+        for i, name in enumerate(graph.order):
+            held = graph.descendants[name]
+            rows, columns = i * m + indices(problem.u_slices, held), i * n + indices(problem.x_slices, held)
+            self.F[np.ix_(rows, columns)] = design.F[name]
+            own = i * n + indices(problem.x_slices, [name])
+            self.own[own, own] = 1
+            copy = self.L[i * n :, i * p :]
+            for k in (name, *graph.ancestors[name]):
+                copy[problem.x_slices[k], problem.y_slices[k]] = design.L[k]
+
+
+def _models(design: "Design") -> Mapping[str, Dynamics]:
+    return design.models if design.problem.gains == "sampled" else design.problem.by_name
+
+
+def _step(design: "Design") -> float:
+    return design.problem.dt if design.problem.gains == "sampled" else 0.0
+
+
+def _blank(design: "Design", blocks: Mapping[str, slice]) -> tuple[Array, Array, Array]:
+    states, agents = max(block.stop for block in blocks.values()), design.problem.agents
+    _require_room(states)
+    m, p = sum(agent.m for agent in agents), sum(agent.p for agent in agents)
+    return np.zeros((states, states)), np.zeros((states, p)), np.zeros((m, states))
+
+
+def _require_room(states: int) -> None:
+    if states > _MOST_STATES:
+        raise InputError(
+            f"this realization has {states:,} states, and the limit for dense matrices is {_MOST_STATES:,}. "
+            "Work with the gains F and L of each agent instead."
+        )
+
+
+def _require_plain_graph(design: "Design") -> None:
+    if not design.graph.acyclic or any(design.staged.values()):
+        raise InputError("this realization needs a graph with no cycle and no delay. Use reduced_innovation.")

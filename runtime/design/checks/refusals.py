@@ -1,0 +1,178 @@
+"""Check the assumptions of the design, and say which one is broken and what to do about it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ....agents.arrays import Index
+from ....agents.errors import InputError
+from ...graph import Graph
+from ...problem import Agent, Problem
+from ..delays import delays_from
+from ..sampling import per_model, too_fast
+from ..solvers.regulators import dynamics_matrix
+from .boundary_modes import Mode, unreachable_mode, unseen_mode
+from .sensors import exact_directions, foreseen_measurements
+
+_LONGEST_DELAY = 10_000  # ticks
+_MOST_GIB = 2
+
+
+def check_size(problem: Problem, graph: Graph) -> None:
+    """Refuse gains that would not fit. Each tick of delay takes another copy of an agent's F."""
+    remedy = "Each agent holds a model of all its descendants: use a shallower graph."
+    if graph.delayed:
+        remedy = "Delays are in seconds: check them, or use a longer dt."
+        (source, target), longest = max(graph.delays.items(), key=lambda item: item[1])
+        if longest > _LONGEST_DELAY:
+            cause = f"the delay from {source} to {target} is over the limit of {_LONGEST_DELAY:,} ticks"
+            raise problem.source.error(("edges",), f"{cause} ({_LONGEST_DELAY * problem.dt:g} s)", remedy)
+    n, m = {a.name: a.n for a in problem.agents}, {a.name: a.m for a in problem.agents}
+    numbers = 0
+    for name, held in graph.descendants.items():
+        ages = 1 + (max(delays_from(graph, name).values()) if graph.delayed else 0)
+        numbers += ages * sum(n[other] for other in held) * sum(m[other] for other in held)
+    if (gib := 8 * numbers / 2**30) > _MOST_GIB:
+        cause = f"{graph.link_count:,} links need {gib:,.1f} GiB of gains, and the limit is {_MOST_GIB} GiB"
+        raise problem.source.error(("edges",), cause, remedy)
+
+
+def check_assumptions(problem: Problem, cost: csr_array) -> None:
+    """Refuse what is certainly unsolvable. Round-off would let a solver return something for it.
+
+    A motion that is free for some agents is free for the swarm, so one look at the cost is enough.
+    """
+
+    def check(agent: Agent) -> None:
+        error = _out_of_reach(problem, agent, certain=True)
+        if error := error or _too_exact(problem, agent) or _undisturbed(problem, agent):
+            raise error
+
+    per_model(problem, check)
+    dynamics, n = dynamics_matrix(problem.by_name), sum(agent.n for agent in problem.agents)
+    if mode := unseen_mode(dynamics[:n, :n], dynamics[:n, n:], cost, discrete=problem.time == "discrete"):
+        raise problem.source.error(
+            ("cost",),
+            f"the cost does not see the mode at {_number(mode.value)} ({_owners(problem, mode)}), "
+            "which is on the stability boundary, so no optimal controller would stop it drifting",
+            "Add a cost on these states. A formation needs an anchor: one agent's own position in the cost.",
+        )
+
+
+def unsolved(problem: Problem, members: Sequence[str], equation: str, *, sampled: bool) -> InputError:
+    """Why the "control" or "estimation" Riccati equation of `members` had no solution."""
+    at = ("agents", members[0]) if len(members) == 1 else ("cost",)
+    agents = [problem.by_name[name] for name in members]
+    for agent in agents:
+        if error := _out_of_reach(problem, agent, certain=False):
+            return error
+    for agent in agents:
+        if sampled and (error := _lost(problem, agent)):
+            return error
+    if equation == "estimation" and exact_directions(agents[0].V).size:
+        return problem.source.error(
+            (*at, "V"),
+            "with this singular V there is no stable Kalman filter within double precision, as happens "
+            "when the path from the noise to an exact measurement has a zero on the unit circle",
+            "Give every measurement a little noise in V.",
+        )
+    return problem.source.error(
+        at,
+        f"the {equation} Riccati equation of {_listed('agent', members)} has no stabilizing solution "
+        "within double precision",
+        "A mode near the stability boundary is barely reached, measured, disturbed or weighted, or dt is "
+        "far from the plant's time scale. Check dt, and use units that bring the numbers closer together.",
+    )
+
+
+def _out_of_reach(problem: Problem, agent: Agent, *, certain: bool) -> InputError | None:
+    discrete = problem.time == "discrete"
+    for A, B, fault, verb, remedy in (
+        (agent.A, agent.B, "stabilizable", "no input moves", "Add an input that acts on it"),
+        (agent.A.T, agent.C.T, "detectable", "no measurement sees", "Add a measurement of it"),
+    ):
+        if mode := unreachable_mode(A, B, discrete=discrete, certain=certain):
+            return problem.source.error(
+                ("agents", agent.name, "A"),
+                f"not {fault}{'' if certain else ' within double precision'}: {verb} its mode at "
+                f"{_number(mode.value)} ({_states(agent, mode.states)}), which is not stable",
+                f"{remedy}, or make the mode stable.",
+            )
+    return None
+
+
+def _too_exact(problem: Problem, agent: Agent) -> InputError | None:
+    at = ("agents", agent.name, "V")
+    if not exact_directions(agent.V).size:
+        return None
+    if problem.time == "continuous":
+        cause = "V is singular, but in continuous time it must be positive definite"
+        return problem.source.error(at, cause, "Give every measurement some noise of its own.")
+    if (rows := foreseen_measurements(agent)) is None:
+        return None
+    return problem.source.error(
+        at,
+        f"C Y C' + V is singular: {'a blend of ' * (len(rows) > 1)}"
+        f"{_listed('measurement', [f'y[{i}]' for i in rows])} has no noise, and is known before it is taken",
+        "Remove a measurement that repeats what is known, or give it some noise in V.",
+    )
+
+
+def _undisturbed(problem: Problem, agent: Agent) -> InputError | None:
+    exact = exact_directions(agent.V)  # U has no part along these, so noise there changes no mode
+    noise = csr_array(np.block([[agent.W, agent.U], [agent.U.T, agent.V + exact @ exact.T]]))
+    mode = unseen_mode(csr_array(agent.A.T), csr_array(agent.C.T), noise, discrete=problem.time == "discrete")
+    return mode and problem.source.error(
+        ("agents", agent.name, "W"),
+        f"no process noise drives its mode at {_number(mode.value)} ({_states(agent, mode.states)}), "
+        "which is on the stability boundary, so the optimal estimator would never correct it",
+        "Add a little process noise there (W, or a column of B1), independent of the sensor noise.",
+    )
+
+
+def _lost(problem: Problem, agent: Agent) -> InputError | None:
+    """What sampling did to an agent that is sound in continuous time."""
+    at, dt = ("agents", agent.name, "A"), problem.dt
+    values = np.linalg.eigvals(agent.A)
+    rates, frequencies = np.real(values), np.imag(values)
+    if rates.max() * dt > 5:
+        return too_fast(problem, agent, float(rates.max()), dt)
+    turns = frequencies * dt / np.pi
+    # Sampling merges two modes whose frequencies differ by a whole number of turns a tick.
+    gaps = (turns[:, None] - turns) / 2
+    merged = (np.abs(gaps - np.round(gaps)) < 1e-6) & (np.round(gaps) > 0)
+    merged &= (np.abs(rates[:, None] - rates) * dt < 1e-6) & (rates * dt > -1e-9)
+    if not merged.any():
+        return None
+    value = complex(values[merged.any(axis=1)][0])
+    return problem.source.error(
+        at,
+        f"its mode at {_number(value)} is lost by sampling: at dt = {dt:g} s, ticks fall in step with it, "
+        "so the inputs, the measurements or the cost miss it",
+        f"Use a dt below {np.pi / np.abs(frequencies).max():.3g} s, half of the shortest period.",
+    )
+
+
+def _owners(problem: Problem, mode: Mode) -> str:
+    involved = {
+        name: mode.states[(mode.states >= block.start) & (mode.states < block.stop)] - block.start
+        for name, block in problem.x_slices.items()
+    }
+    names = [name for name in problem.names if involved[name].size]
+    first = f"{_states(problem.by_name[names[0]], involved[names[0]])} of agent {names[0]}"
+    return f"{first}, together with {_listed('agent', names[1:])}" if names[1:] else first
+
+
+def _states(agent: Agent, states: Index) -> str:
+    return _listed("state", [agent.state_names[i] if agent.state_names else f"x[{i}]" for i in states])
+
+
+def _listed(noun: str, names: Sequence[str]) -> str:
+    more = f" and {len(names) - 6} more" if len(names) > 6 else ""
+    return f"{noun}{'s' * (len(names) > 1)} {', '.join(names[:6])}{more}"
+
+
+def _number(value: complex) -> str:
+    real = f"{value.real if abs(value.real) > 1e-12 * abs(value) else 0:.4g}"
+    return f"{real} ± {abs(value.imag):.4g}j" if value.imag else real

@@ -1,0 +1,1 @@
+"""Riccati equations, and how they are split to make them small."""

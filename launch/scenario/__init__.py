@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,13 +12,16 @@ from ...runtime.problem import Problem, Source
 from ..examples import EXAMPLES, example_path
 from . import limits
 from .assemble import assemble
+from .edge_forms import read_network_file
 from .faults import Context, Fault, shown, suggest
-from .formats.document import parse_json, parse_yaml
-from .formats.graph import from_networkx
-from .formats.graph_files import PARSERS, read_graph
+from .formats.document import parse_yaml
+from .formats.foreign import foreign_format, unknown_format
+from .formats.graph_files import SUFFIXES
+from .formats.json_document import parse_json
 from .formats.text import read_text, suggest_file
 from .models import BUILT_IN
 from .roster import read_scenario
+from .schema import GraphKeys
 from .systems import without_systems
 from .validation import validate_options
 
@@ -33,8 +37,9 @@ def load(path: str | os.PathLike[str], *, model: str | None = None, **overrides:
     """Read a scenario or a graph file, and check it. Reading never runs code.
 
     Args:
-        path: A YAML or JSON scenario, or a bare graph (DOT, GraphML, GML or an edge list). If there is no
-            such file, the name of a bundled example, such as "five_node", takes that example.
+        path: A YAML or JSON scenario, or a bare graph (DOT, GraphML, GML, an edge list or a symmetric
+            adjacency matrix). If there is no such file, the name of a bundled example, such as "five_node",
+            takes that example.
         model: The model of every agent that has none: "uav", "crazyflie", "car", "satellite", or one under
             the scenario's `models`. A bare graph needs it, and gets the formation cost.
         **overrides: `dt`, `duration`, `seed`, `gains` or `protocol`, in place of the file's.
@@ -53,27 +58,21 @@ def read(path: str | os.PathLike[str], model: str | None, overrides: Mapping[str
     options = validate_options(overrides)
     context = Context()
     file = _locate(Path(path), context)
-    # Notepad adds .txt to a scenario's name, so that suffix alone does not make an edge list.
-    is_graph = file.suffix.lower() in PARSERS and bool(model or file.suffix.lower() != ".txt")
-    data: dict[str, Any]
     with context.reading(file):
-        data, lines = (
-            ({"edges": read_graph(file, context)}, {}) if is_graph else _read_document(file, context)
-        )
-        if is_graph and not model:
-            raise Fault("a graph file has no dynamics", f"Add --model with one of {', '.join(BUILT_IN)}.")
+        data, lines = _read_file(file, bool(model), context)
     context.source, context.folder = Source(str(file), lines), file.parent
     if model:
         own = data.get("models")
         if model not in (known := [*BUILT_IN, *(own if isinstance(own, dict) else ())]):
             raise InputError(f"option --model: unknown model {model!r}. {suggest(model, known, 'models')}")
         data["model"] = model
-    scenario = read_scenario(data, context)
+    scenario, edges = read_scenario(data, context)
+    del data  # a million edges as text are a third of the memory
     if model and not any(keys.takes_default_model() for keys in (scenario.agents or {}).values()):
         raise InputError(
             f"option --model: every agent in {file} has its own model or matrices. Leave it out."
         )
-    problem = assemble(scenario, context, file.stem if file.stem.isprintable() else "swarm", options)
+    problem = assemble(scenario, edges, context, file.stem if file.stem.isprintable() else "swarm", options)
     return Reading(problem, context.cost_follows_edges)
 
 
@@ -98,6 +97,7 @@ def build(
             discrete one also sets `time` and `dt`. With `model=`, a list of names or the graph alone will do.
         edges: `(from, to)` pairs, mappings with `from`, `to` and perhaps `delay`, `loss`, `burst` and
             `outages`, or a NetworkX graph with those edge attributes. Undirected means both ways.
+            Or `{"matrix": M, "rows": "senders"}`, where `M[i, j]` is not zero if agent j hears agent i.
         cost: `Q, R` and perhaps `N`, or `C1, D12`, stacked in the order of `agents`; or `terms` or
             `formation`. With built-in models it defaults to the formation cost.
         **keys: Any other scenario key, such as `dt`, `duration`, `seed`, `model` or `disturbances`.
@@ -113,14 +113,10 @@ def build(
         raise InputError(
             "a view of a graph's edges does not say if they are directed. Pass the graph itself."
         )
-    if hasattr(edges, "is_directed"):
-        with context.at("edges"):
-            edges = from_networkx(edges)
-        edges.note_direction("the graph", context)
     if isinstance(agents, Iterable) and not isinstance(agents, Mapping | str):
         agents = list(agents)
     data = without_systems({"agents": agents, "edges": edges, "cost": cost, **keys}, context)
-    return _logged(assemble(read_scenario(data, context), context, "swarm", {}))
+    return _logged(assemble(*read_scenario(data, context), context, "swarm", {}))
 
 
 def _logged(problem: Problem) -> Problem:
@@ -145,11 +141,29 @@ def _locate(path: Path, context: Context) -> Path:
     return path
 
 
-def _read_document(file: Path, context: Context) -> tuple[dict[str, Any], Any]:
-    if file.suffix.lower() == ".json":
-        data, lines = parse_json(read_text(file, limits.DATA_BYTES, context))
-    else:
-        data, lines = parse_yaml(read_text(file, limits.YAML_BYTES, context))
+def _read_file(file: Path, has_model: bool, context: Context) -> tuple[dict[str, Any], Any]:
+    """The scenario's keys, and the line of each."""
+    suffix = file.suffix.lower()
+    # Notepad adds .txt to a scenario's name, so that suffix alone does not make an edge list.
+    if suffix in SUFFIXES and (has_model or suffix not in (".txt", ".dat")):
+        network = read_network_file(file, GraphKeys(), (), context)
+        if not has_model:
+            raise Fault("a graph file has no dynamics", f"Add --model with one of {', '.join(BUILT_IN)}.")
+        return {"edges": network}, {}
+    text, kinds = "", (".yaml", ".json", *SUFFIXES)
+    try:
+        text = read_text(file, limits.DATA_BYTES if suffix == ".json" else limits.YAML_BYTES, context)
+        data, lines = parse_json(text) if suffix == ".json" else parse_yaml(text, context.notes_on(file.name))
+        return _scenario_keys(data), lines
+    except Fault:
+        # Any suffix may hold YAML, so the format is judged only once that has failed.
+        meant = suffix in ("", ".yml", *kinds) or re.search(r"(?m)^\w+:", text)
+        if os.path.isfile(file) and (foreign_format(file, text) or not meant):  # noqa: PTH113
+            raise unknown_format(file, "scenario or graph", kinds, text) from None
+        raise
+
+
+def _scenario_keys(data: Any) -> dict[str, Any]:
     if not isinstance(data, dict):
         cause = (
             "the file is empty"
@@ -157,5 +171,8 @@ def _read_document(file: Path, context: Context) -> tuple[dict[str, Any], Any]:
             else f"a scenario maps keys to values, but this is {shown(data)}"
         )
         raise Fault(cause, "`launch new` writes a scenario to start from; a bare graph needs --model.")
+    if "nodes" in data and data.keys() & {"links", "edges", "adjacency"} and "agents" not in data:
+        remedy = "Save it as GraphML, as with networkx.write_graphml; a scenario lists `agents`, not `nodes`."
+        raise Fault("this is a graph in the node-link format, which is not read", remedy)
     data.pop("$schema", None)  # for editors
-    return data, lines
+    return data

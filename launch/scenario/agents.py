@@ -10,13 +10,15 @@ import numpy as np
 from ...agents.arrays import Array
 from ...runtime.problem import Agent, KeyPath, Time
 from . import limits
-from .definite import is_definite, is_semidefinite, symmetrized
+from .definite import is_definite, is_semidefinite, lift_note, lifted, single_precision_lift, symmetrized
 from .faults import Context, Fault, counted, require_room, suggest
+from .feedthrough import require_zero, stored_feedthrough
+from .formats.wanted import SQUARE, Wanted, sized
 from .matrices import dense, described, read_matrix, read_vector, require_finite, shaped
 from .models import BUILT_IN, Model
 from .schema import ROLES, AgentKeys, Scenario
 
-_MATRICES = ("A", "B", "C", "W", "V", "U")
+_MATRICES = ("A", "B", "C", "W", "V", "U", "D")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,7 @@ def read_agents(scenario: Scenario, context: Context) -> tuple[tuple[Agent, ...]
         if origin not in checked:
             checked[origin] = reader.dynamics()
         numbers += sum(matrix.size for matrix in checked[origin].values())
-        with context.at("agents", about="the scenario is too large"):
+        with context.at("agents", about="the scenario"):
             require_room(numbers)
         agents.append(reader.agent(checked[origin]))
         built_in.append(merged.built_in)
@@ -120,7 +122,10 @@ class _AgentReader:
 
     def matrix(self, role: str, rows: int | None, columns: int | None, why: str) -> Array:
         with self.checking(role) as given:
-            written = read_matrix(given.value, self.context)
+            is_factor = given.key in ("B1", "D21")  # with as many columns as there are noises
+            fits = (SQUARE if role == "A" else sized(rows, columns)).fits
+            wanted = Wanted(fits, None if is_factor else limits.DIMENSION, may_count=is_factor)
+            written = read_matrix(given.value, self.context, wanted)
             matrix = shaped(written, rows, columns)
             if rows not in (None, matrix.shape[0]) or columns not in (None, matrix.shape[1]):
                 sizes = [counted(size, noun) for size, noun in ((rows, "row"), (columns, "column")) if size]
@@ -130,7 +135,7 @@ class _AgentReader:
                 elif written.ndim == 1 and written.size == rows == columns:
                     remedy += ", or write {diag: [...]}"
                 raise Fault(f"it is {described(written)}, but {why}", f"{remedy}.")
-            if given.key not in ("B1", "D21") and max(matrix.shape) > limits.DIMENSION:
+            if not is_factor and max(matrix.shape) > limits.DIMENSION:
                 cause = f"it is {described(matrix)}, and the limit for one agent is {limits.DIMENSION:,}"
                 raise Fault(cause, "Reduce the model.")
             return dense(matrix)
@@ -145,7 +150,10 @@ class _AgentReader:
         states = f"A is {n}x{n}"
         B, C = self.matrix("B", n, None, states), self.matrix("C", None, n, states)
         outputs = f"{self.given['C'].key} has {counted(len(C), 'row')}"
-        (W, B1), (V, D21) = self.intensity("W", n, states), self.intensity("V", len(C), outputs)
+        self.require_no_feedthrough((len(C), B.shape[1]))
+        (W, written_W), (V, written_V) = self.intensity("W", n, states), self.intensity("V", len(C), outputs)
+        B1 = written_W if self.given["W"].key == "B1" else None
+        D21 = written_V if self.given["V"].key == "D21" else None
         # In discrete time only C Y C' + V must be definite, which the design checks.
         if self.time == "continuous" and not is_definite(V):
             with self.checking("V", "V" if D21 is None else "V = D21 D21'"):
@@ -155,9 +163,12 @@ class _AgentReader:
             U = self.cross_term(B1, D21)
         elif "U" in self.given:
             U = self.matrix("U", n, len(C), f"{states} and {outputs}")
-            if not is_semidefinite(np.block([[W, U], [U.T, V]])):
-                with self.checking("U"):
-                    raise Fault("it makes the joint noise [W U; U' V] indefinite", "Make U smaller.")
+            if not is_semidefinite(joint := np.block([[W, U], [U.T, V]])):
+                if (lift := single_precision_lift(joint, written_W, written_V, U)) is None:
+                    with self.checking("U"):
+                        raise Fault("it makes the joint noise [W U; U' V] indefinite", "Make U smaller.")
+                self.context.note(lift_note(f"[W U; U' V] of agent {self.name}", lift))
+                W, V = lifted(W, lift), lifted(V, lift)
         else:
             U = np.zeros((n, len(C)))
         return {"A": A, "B": B, "C": C, "W": W, "V": V, "U": U}
@@ -172,21 +183,39 @@ class _AgentReader:
             )
             raise self.context.error(("agents", self.name), cause, remedy)
 
-    def intensity(self, role: str, size: int, why: str) -> tuple[Array, Array | None]:
-        """W or V, and its factor if the paper's key gave it."""
+    def intensity(self, role: str, size: int, why: str) -> tuple[Array, Array]:
+        """W or V, and what was written for it: itself, or its factor under the paper's key."""
         key = self.given[role].key
         if key != role:
             factor = self.matrix(role, size, None, why)
             with self.checking(role, f"{role} = {key} {key}'"):
                 require_finite(product := factor @ factor.T)
                 return symmetrized(product), factor
-        matrix = self.matrix(role, size, size, why)
+        written = self.matrix(role, size, size, why)
         with self.checking(role):
-            matrix = symmetrized(matrix)
-            if not is_semidefinite(matrix):
+            if is_semidefinite(matrix := symmetrized(written)):
+                return matrix, written
+            if (lift := single_precision_lift(matrix, written)) is None:
                 cause = f"it is indefinite (it has the eigenvalue {np.linalg.eigvalsh(matrix)[0]:.3g})"
                 raise Fault(cause, "A noise intensity must be positive semidefinite: check its signs.")
-        return matrix, None
+        if role == "V" and self.time == "continuous":
+            return matrix, written  # a lift would pass a singular V off as definite
+        self.context.note(lift_note(f"{role} of agent {self.name}", lift))
+        return lifted(matrix, lift), written
+
+    def require_no_feedthrough(self, shape: tuple[int, int]) -> None:
+        stored = stored_feedthrough(self.given["C"].value, shape, self.context)
+        if "D" in self.given:
+            with self.checking("D") as given:
+                require_zero(given.value, shape, self.context)
+            if stored:
+                self.context.note(
+                    f"{stored} is not zero, but is left out, since {given.key} is given as zero"
+                )
+        elif stored:
+            with self.checking("C"):
+                cause = f"{stored} is not zero, but feedthrough is not supported: y = C x + v"
+                raise Fault(cause, "If your plant subtracts D u from y, say so by adding `D: 0`.")
 
     def cross_term(self, B1: Array, D21: Array) -> Array:
         if "U" in self.given:

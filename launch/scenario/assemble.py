@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...agents.errors import InputError
-from ...runtime.problem import Agent, Disturbance, Problem
+from ...runtime.problem import Agent, Disturbance, Edge, Problem
 from .agents import read_agents
 from .cost import FORMS, read_cost
-from .edges import read_edges
+from .edges import check_edges
 from .faults import Context, Fault, suggest
 from .layout import placed
 from .matrices import read_vector
@@ -19,10 +19,12 @@ _TICKS = 6000  # in a run of unstated length
 _MOST_TICKS = 10**15
 
 
-def assemble(scenario: Scenario, context: Context, name: str, options: Mapping[str, Any]) -> Problem:
+def assemble(
+    scenario: Scenario, written: Sequence[Edge], context: Context, name: str, options: Mapping[str, Any]
+) -> Problem:
     """`name` is used if the scenario has none, and the checked `options` override its keys."""
     agents, models = read_agents(scenario, context)
-    edges = read_edges(scenario, context)
+    edges = check_edges(written, scenario.agents or {}, context)
     built_in = [model for model in models if model]
     if scenario.layout:
         spacing = scenario.layout.spacing or (built_in[0].spacing if built_in else 1.0)

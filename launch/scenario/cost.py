@@ -7,9 +7,10 @@ import numpy as np
 from scipy.sparse import block_array, csr_array
 
 from ...runtime.problem import Agent, Edge, stacked
-from .definite import is_definite, is_semidefinite, symmetrized
+from .definite import is_definite, is_semidefinite, lift_note, lifted, single_precision_lift, symmetrized
 from .faults import Context, Fault, counted, require_room, suggest
 from .formation import formation_rows
+from .formats.wanted import sized
 from .matrices import described, read_matrix, require_finite, shaped
 from .models import Model
 from .schema import CostKeys, TermKeys
@@ -57,7 +58,7 @@ def _matrix(
     keys: CostKeys, key: str, rows: int | None, columns: int, why: str, context: Context
 ) -> csr_array:
     with context.at("cost", key, about=key):
-        written = read_matrix(getattr(keys, key), context)
+        written = read_matrix(getattr(keys, key), context, sized(rows, columns))
         matrix = shaped(written, rows, columns)
         if rows not in (None, matrix.shape[0]) or columns != matrix.shape[1]:
             size = f"Make it {rows}x{columns}" if rows else f"Give it {counted(columns, 'column')}"
@@ -96,7 +97,7 @@ def _read_term(
                 if (own := columns[part].get(name)) is None:
                     raise Fault("there is no such agent", suggest(name, columns[part], "agents"))
                 size = own.stop - own.start
-                written = read_matrix(value, context)
+                written = read_matrix(value, context, sized(rows, size))
                 matrix = shaped(written, size if written.ndim == 0 else rows, size)
                 if matrix.shape[1] != size:
                     cause = f"it is {described(written)}, but the agent has {counted(size, part)}"
@@ -120,15 +121,24 @@ def _read_term(
 def _checked(Q: Any, R: Any, N: Any, agents: Sequence[Agent], given: list[str], context: Context) -> Cost:
     names = [agent.name for agent in agents]
     states, inputs = stacked(names, (a.n for a in agents)), stacked(names, (a.m for a in agents))
-    with context.at("cost", about="the scenario is too large"):
+    with context.at("cost", about="the scenario"):
         dynamics = sum(M.size for a in agents for M in (a.A, a.B, a.C, a.W, a.V, a.U))
         require_room(dynamics + Q.nnz + R.nnz + N.nnz)
+    written = Q, R, N
     with context.at("cost", "Q", about="the cost's Q"):
-        Q = _semidefinite(Q, states, "states")
+        require_finite(Q)
+        Q = symmetrized(Q)
+        if not is_semidefinite(Q):
+            if (lift := single_precision_lift(Q, written[0])) is None:
+                raise _indefinite(Q, states, "states")
+            context.note(lift_note("Q", lift))
+            Q = lifted(Q, lift)
     with context.at(
         "cost", "D12" if "D12" in given else "R", about="the cost's R" + " = D12'D12" * ("D12" in given)
     ):
-        R = _semidefinite(R, inputs, "inputs")
+        require_finite(R)
+        if not is_semidefinite(R := symmetrized(R)):
+            raise _indefinite(R, inputs, "inputs")
         if not is_definite(R):
             cause = (
                 f"it is singular{_culprit(R, inputs, 'inputs', is_definite)}, but must be positive definite"
@@ -136,18 +146,17 @@ def _checked(Q: Any, R: Any, N: Any, agents: Sequence[Agent], given: list[str], 
             raise Fault(cause, "Give every input some cost of its own, however small.")
     with context.at("cost", "N", about="the cost's N"):
         require_finite(N)
-        if N.count_nonzero() and not is_semidefinite(block_array([[Q, N], [N.T, R]], format="csr")):
-            raise Fault("it makes [Q N; N' R] indefinite, so the cost can be negative", "Make N smaller.")
+        if N.count_nonzero() and not is_semidefinite(joint := block_array([[Q, N], [N.T, R]], format="csr")):
+            if (lift := single_precision_lift(joint, *written)) is None:
+                raise Fault("it makes [Q N; N' R] indefinite, so the cost can be negative", "Make N smaller.")
+            context.note(lift_note("[Q N; N' R]", lift))
+            Q, R = lifted(Q, lift), lifted(R, lift)
     return _canonical(Q), _canonical(R), _canonical(N)
 
 
-def _semidefinite(M: Any, blocks: Mapping[str, slice], noun: str) -> Any:
-    require_finite(M)
-    M = symmetrized(M)
-    if not is_semidefinite(M):
-        cause = f"it is indefinite{_culprit(M, blocks, noun, is_semidefinite)}, so the cost can be negative"
-        raise Fault(cause, "Make it positive semidefinite: check its signs, or write the cost as `terms`.")
-    return M
+def _indefinite(M: Any, blocks: Mapping[str, slice], noun: str) -> Fault:
+    cause = f"it is indefinite{_culprit(M, blocks, noun, is_semidefinite)}, so the cost can be negative"
+    return Fault(cause, "Make it positive semidefinite: check its signs, or write the cost as `terms`.")
 
 
 def _culprit(M: Any, blocks: Mapping[str, slice], noun: str, passes: Callable[[Any], bool]) -> str:

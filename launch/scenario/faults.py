@@ -3,15 +3,17 @@
 import difflib
 import os
 import reprlib
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from ...agents.errors import InputError
 from ...runtime.problem import KeyPath, Source
 from . import limits
+
+Note: TypeAlias = Callable[[str], None]
 
 
 class Fault(Exception):
@@ -20,6 +22,9 @@ class Fault(Exception):
     def __init__(self, cause: str, remedy: str, line: int | None = None) -> None:
         super().__init__(cause, remedy)
         self.cause, self.remedy, self.line = cause, remedy, line
+
+    def on(self, line: int | None) -> "Fault":
+        return Fault(self.cause, self.remedy, line)
 
     def within(self, file: object) -> "Fault":
         """The same fault, saying in which file it lies."""
@@ -40,6 +45,10 @@ class Context:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def notes_on(self, name: str) -> Note:
+        """For a reader that does not know the name of its file."""
+        return lambda text: self.note(f"{name}: {text}")
 
     def path(self, name: Any) -> Path:
         """A file that the scenario names. It may have been written on Windows."""
@@ -77,8 +86,17 @@ class Context:
 
 def require_room(count: int) -> None:
     if count > limits.NUMBERS:
-        cause = f"it holds {count:,} numbers, and the limit is {limits.NUMBERS:,}"
-        raise Fault(cause, "Use smaller models, and a sparse cost such as `terms` or `formation`.")
+        raise too_many_numbers(f"{count:,}")
+
+
+def too_many_numbers(count: str = "too many") -> Fault:
+    cause = f"it holds {count} numbers, and the limit is {limits.NUMBERS:,}"
+    return Fault(cause, "Use smaller models, and a sparse cost such as `terms` or `formation`.")
+
+
+def require_few_edges(count: int) -> None:
+    if count > limits.EDGES:
+        raise Fault(f"there are over {limits.EDGES:,} edges, which is the limit", "Leave out implied edges.")
 
 
 def suggest(word: str, known: Iterable[str], kind: str) -> str:

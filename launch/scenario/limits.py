@@ -3,6 +3,7 @@
 YAML_BYTES = 5_000_000
 GRAPH_BYTES = 20_000_000
 DATA_BYTES = 500_000_000  # JSON and matrix files: room for any resolved scenario
+WORKBOOK_BYTES = 40_000_000  # unpacked, which is about a million cells
 NESTING = 32
 ALIASED_VALUES = 5_000_000
 NUMBERS = 10_000_000  # in one matrix, and in the resolved scenario as a whole

@@ -2,42 +2,68 @@
 
 import math
 import re
-import warnings
 from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, issparse
+from scipy.sparse import csr_array, diags_array
 
 from ...agents.arrays import Array
 from . import limits
+from .entries import FORMS, floats
 from .faults import Context, Fault, counted, require_room, shown, suggest
-from .formats.matrix_files import read_matrix_file
+from .formats.document import as_written
+from .formats.foreign import foreign_format
+from .formats.matrix_files import SUFFIXES, read_matrix_file
+from .formats.pasted import parse_pasted
+from .formats.wanted import ANY, Labelled, Wanted
+from .schema import FileKeys
+from .validation import checked
 
 # Scalars and flat lists keep their 0 or 1 dimensions until `shaped` knows what they stand for.
 Matrix: TypeAlias = Array | csr_array
 
 _LARGEST = 1e150  # so that a product of two entries is still finite
-_FORMS = 'Write rows such as [[0, 1], [0, 0]], a number, "[0 1; 0 0]", {diag: [...]} or {file: ...}.'
-_NOT_FINITE = re.compile(r"[+-]?\.(nan|inf)", re.IGNORECASE)
 
 
-def read_matrix(value: Any, context: Context) -> Matrix:
+def read_matrix(value: Any, context: Context, wanted: Wanted = ANY) -> Matrix:
+    """`wanted` settles text that can be read in two ways. The caller still checks the size."""
+    return read_labelled(value, context, wanted).values
+
+
+def read_labelled(value: Any, context: Context, wanted: Wanted = ANY) -> Labelled:
+    """As `read_matrix`, with the header and the row labels of a table or a pandas DataFrame."""
     if isinstance(value, Mapping):
-        matrix = _from_keys(value, context)
+        found = _from_keys(value, wanted, context)
+    elif (text := _as_text(value)) is not None:
+        found = Labelled(_from_text(text, wanted, context))
+    elif hasattr(value, "columns") and hasattr(value, "index"):
+        found = Labelled(floats(np.asarray(value)), (*map(str, value.index),), (*map(str, value.columns),))
     else:
-        matrix = _floats(_matlab_rows(value) if isinstance(value, str) else value)
-    if matrix.ndim > 2:
-        raise Fault(f"it has {matrix.ndim} dimensions", _FORMS)
-    if 0 in matrix.shape:
-        raise Fault("it is empty", _FORMS)
-    require_finite(matrix)
-    return matrix
+        found = Labelled(floats(value))
+    return _checked(found)
+
+
+def read_file(path: Path, keys: FileKeys, context: Context, wanted: Wanted = ANY) -> Labelled:
+    """As `read_labelled`, for a caller that names the file in any fault."""
+    found = read_matrix_file(path, keys, wanted, context)
+    return _checked(found._replace(values=floats(found.values)))
+
+
+def _checked(found: Labelled) -> Labelled:
+    if found.values.ndim > 2:
+        raise Fault(f"it has {found.values.ndim} dimensions", FORMS)
+    if 0 in found.values.shape:
+        raise Fault("it is empty", FORMS)
+    require_finite(found.values)
+    return found
 
 
 def read_vector(value: Any, size: int, context: Context) -> Array:
     """One number a state, from a row or a column."""
-    vector = dense(read_matrix(value, context))
+    vector = dense(read_matrix(value, context, Wanted(lambda a, b: sorted((a, b)) == [1, size])))
     if vector.size != size or max(vector.shape, default=1) != size:
         cause = f"it is {described(vector)}, but the agent has {counted(size, 'state')}"
         raise Fault(cause, "Give one number a state.")
@@ -78,25 +104,27 @@ def require_finite(matrix: Matrix) -> None:
     raise Fault(cause, f"Every entry must be a finite number, below {_LARGEST:g} in size.")
 
 
-def _from_keys(keys: Mapping[Any, Any], context: Context) -> Matrix:
-    if set(keys) == {"diag"} and not isinstance(keys["diag"], Mapping):
-        diagonal = np.atleast_1d(dense(read_matrix(keys["diag"], context)).squeeze())
+def _from_keys(keys: Mapping[Any, Any], wanted: Wanted, context: Context) -> Labelled:
+    inner = keys.get("diag")
+    if set(keys) == {"diag"} and (not isinstance(inner, Mapping) or "file" in inner):
+        flat = Wanted(lambda a, b: min(a, b) == 1 and wanted.fits(a * b, a * b))
+        diagonal = np.atleast_1d(dense(read_matrix(inner, context, flat)).squeeze())
         if diagonal.ndim > 1:
             raise Fault("diag takes a flat list", "Write it like {diag: [1, 1, 0.1]}.")
-        return csr_array(diags_array(diagonal))
+        return Labelled(csr_array(diags_array(diagonal)))
     if set(keys) == {"shape", "entries"}:
-        return _from_entries(_floats(keys["shape"]), _floats(keys["entries"]))
-    if set(keys) in ({"file"}, {"file", "var"}):
-        path = context.path(keys["file"])
+        return Labelled(_from_entries(floats(keys["shape"]), floats(keys["entries"])))
+    if "file" in keys:
+        path, options = context.path(keys["file"]), checked(FileKeys, keys)
         try:
-            return _floats(read_matrix_file(path, keys.get("var"), context))
+            return read_file(path, options, context, wanted)
         except Fault as fault:
             raise fault.within(keys["file"]) from None
-    known = ("diag", "file", "var", "shape", "entries")
+    known = ("diag", "shape", "entries", *FileKeys.model_fields)
     for key in keys:
         if key not in known:
             raise Fault(f"unknown key {shown(key)}", suggest(str(key), known, "keys of a matrix"))
-    raise Fault(f"{shown(dict(keys))} is not a matrix", _FORMS)
+    raise Fault(f"{shown(dict(keys))} is not a matrix", FORMS)
 
 
 def _from_entries(shape: Any, entries: Any) -> csr_array:
@@ -113,75 +141,49 @@ def _from_entries(shape: Any, entries: Any) -> csr_array:
     return csr_array((values, (i, j)), shape=(int(shape[0]), int(shape[1])))
 
 
-def _matlab_rows(text: str) -> Any:
-    """The rows of text such as "[0 1; 0 0]". Nothing in it is evaluated."""
-    text = re.sub(r"\.\.\..*\n", " ", re.sub(r"%.*", "", text)).strip().rstrip(";").rstrip()
-    transposed = text.endswith("]'")
-    body = text.removesuffix("'") if transposed else text
-    bracketed = body.startswith("[") and body.endswith("]")
-    lines = re.split(r"[;\n]", body[1:-1] if bracketed else body)
-    if not bracketed and re.search(r"\d,\d", body):
-        raise Fault(f"{shown(text)} is not a number", "Use a decimal point, and put a matrix in brackets.")
-    rows = [row for line in lines if (row := line.replace(",", " ").split())]
-    matrix = _floats(rows)
-    if not bracketed and matrix.size == 1:
-        return matrix.reshape(())
-    return matrix.T if transposed else matrix
+def _as_text(value: Any) -> tuple[str, str] | None:
+    """Text as it was written and as YAML folds it, also where YAML took its brackets for a list."""
+    if isinstance(value, str):
+        return as_written(value), value
+    if not isinstance(value, list) or not value:
+        return None
+    items: list[Any] = [item[0] if isinstance(item, list) and len(item) == 1 else item for item in value]
+    if not all(isinstance(item, str) for item in items):
+        return None
+    if all(isinstance(item, str) for item in value) and any(";" in i or "\n" in as_written(i) for i in items):
+        mark = ", "
+    elif all(len(item.split()) > 1 for item in items):  # a row in each
+        mark = "; "
+    else:
+        return None
+    return f"[{mark.join(map(as_written, items))}]", f"[{mark.join(items)}]"
 
 
-def _floats(value: Any) -> Any:
-    """Convert before any arithmetic, because integer types overflow silently."""
-    is_sparse = bool(issparse(value))
-    if is_sparse:
-        require_room(max(value.nnz, *value.shape))
-        value = value.reshape(1, -1) if value.ndim == 1 else value
-        try:
-            if hasattr(value, "check_format"):  # SciPy trusts the indices in a file, and crashes on bad ones
-                value.check_format(full_check=True)
-        except ValueError as error:
-            raise Fault(f"the sparse matrix is damaged ({error})", "Save it again.") from None
-    if getattr(getattr(value, "dtype", None), "kind", "") == "c":
-        if abs(value.imag).sum():
-            raise Fault("it is complex", "Give a real state-space form.")
-        value = value.real
-    if is_sparse:
-        return csr_array(value, dtype=float, copy=True)
+def _from_text(forms: tuple[str, str], wanted: Wanted, context: Context) -> Matrix:
+    """A line break ends a row, unless only the reading in which it wraps a long row fits."""
+    written, folded = forms
+    name = Path(written.strip())
+    if "\n" not in written and (name.suffix.lower() in SUFFIXES or foreign_format(name)):
+        raise Fault(f"{shown(written)} is a file's name, not a matrix", f"Write {{file: {written.strip()}}}.")
+
+    def fits(matrix: Any) -> bool:
+        shapes = [matrix.shape] if matrix.ndim == 2 else [(1, matrix.size), (matrix.size, 1)]
+        return any(wanted.fits(*shape) for shape in shapes)
+
+    def wrapped() -> Any:
+        text = folded.replace("\n", " ") if folded == written else folded
+        with suppress(Fault):
+            if not re.search("[%#]", text) and fits(matrix := floats(parse_pasted(text))):
+                return matrix
+        return None
+
     try:
-        with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
-            matrix = np.array(value, dtype=float, order="C")
-    except (ValueError, TypeError, OverflowError, np.exceptions.ComplexWarning):
-        raise _diagnose(value) from None
-    require_room(matrix.size)
+        matrix = floats(parse_pasted(written))
+    except Fault:
+        if "\n" not in written or (matrix := wrapped()) is None:
+            raise
+        return matrix
+    if "\n" in written and not fits(matrix) and (other := wrapped()) is not None:
+        context.note(f"the line breaks in {shown(written)} are read as spaces, since only then it fits")
+        return other
     return matrix
-
-
-def _diagnose(value: Any) -> Fault:
-    """Why NumPy could not make a matrix of this."""
-    if not isinstance(value, list | tuple | np.ndarray) or getattr(value, "ndim", 1) == 0:
-        return Fault(f"{shown(value)} is not a matrix", _FORMS)
-    nested = any(isinstance(row, list | tuple | np.ndarray) for row in value)
-    rows = (
-        [row if isinstance(row, list | tuple | np.ndarray) else [row] for row in value] if nested else [value]
-    )
-    for i, row in enumerate(rows, 1):
-        for j, item in enumerate(row, 1):
-            try:
-                float(item.item() if isinstance(item, np.generic) else item)
-            except (ValueError, TypeError, OverflowError):
-                return _not_a_number(item, f"row {i}, column {j}")
-        if len(row) != len(rows[0]):
-            cause = f"row {i} has {counted(len(row), 'number')}, but row 1 has {len(rows[0])}"
-            return Fault(cause, "Make every row the same length.")
-    return Fault("it mixes rows and single numbers", _FORMS)
-
-
-def _not_a_number(item: Any, place: str) -> Fault:
-    if isinstance(item, str) and _NOT_FINITE.fullmatch(item):
-        value = "NaN" if "nan" in item.lower() else "infinite"
-        return Fault(f"{place} is {value}", "Every entry must be a finite number.")
-    if isinstance(item, str) and ";" in item:
-        return Fault("MATLAB text needs quotes", 'Write it like "[0 1; 0 0]".')
-    remedy = "Write numbers like -0.5 or 1e-3, with commas between them; expressions are not evaluated."
-    return Fault(
-        f"{place} is {shown(item)}, which is not a number", remedy if isinstance(item, str) else _FORMS
-    )

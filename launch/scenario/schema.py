@@ -1,118 +1,46 @@
 """The keys of a scenario. These classes check its structure and give its JSON Schema."""
 
-import unicodedata
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+import re
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Annotated, Any, Literal, TypeAlias
 
-import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
-from pydantic_core import PydanticCustomError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SkipValidation,
+    WithJsonSchema,
+    model_validator,
+)
 
 from ...runtime.problem import Gains, Protocol, Time
 from . import limits
-from .faults import shown, suggest
-from .formats.text import plain_name
+from .faults import Fault, shown, suggest
+from .values import (
+    NAME,
+    TEXT,
+    ByName,
+    Matrix,
+    Name,
+    NotNegative,
+    Number,
+    Period,
+    Positive,
+    Seconds,
+    Share,
+    Whole,
+    is_null,
+    names_or_keys,
+    refusal,
+    station_pair,
+)
 
 Shape: TypeAlias = Literal["chain", "star", "tree", "grid", "ring"]
-_T = TypeVar("_T")
 
 # The paper's keys, and the textbook keys whose place they take.
-ROLES = {"B2": "B", "C2": "C", "B1": "W", "D21": "V"}
-
-
-def _fault(cause: str, remedy: str, key: str | None = None) -> PydanticCustomError:
-    return PydanticCustomError("fault", "{cause}", {"cause": cause, "remedy": remedy, "key": key})
-
-
-def _name(value: Any) -> str:
-    if isinstance(value, list | dict | set):
-        raise _fault(f"expected a name, not {shown(value)}", "Write one word or number, or text in quotes.")
-    name = "" if value is None else plain_name(str(value))
-    if not name.strip():
-        raise _fault("a name is empty", "Give it at least one visible character.", name)
-    if not name.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in name):
-        raise _fault(f"the name {shown(name)} holds a control character", "Remove it.", name)
-    if len(name) > limits.NAME_LENGTH:
-        raise _fault(
-            f"the name {shown(name)} is over {limits.NAME_LENGTH} characters long", "Shorten it.", name
-        )
-    return name
-
-
-def _by_name(value: Any) -> Any:
-    return _named(value.items()) if isinstance(value, Mapping) else value
-
-
-def _agents(value: Any) -> Any:
-    """A plain list of names is enough when all take the scenario's `model`."""
-    if isinstance(value, list | tuple | range):
-        if any(isinstance(item, Mapping) for item in value):
-            raise _fault(
-                "agents is a list, so they have no names", "Map each name to its keys: {a: {A: ...}}."
-            )
-        return _named((name, None) for name in value)
-    return value
-
-
-def _named(items: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
-    named: dict[str, Any] = {}
-    for key, item in items:
-        if (name := _name(key)) in named:
-            raise _fault(f"the name {name!r} is given twice", "Rename one of them.")
-        named[name] = item
-    return named
-
-
-def _is_null(value: Any) -> bool:
-    return value is None or (isinstance(value, str) and value in ("~", "null"))
-
-
-def _number(value: Any) -> Any:
-    if isinstance(value, bool | np.bool_):
-        raise _fault(f"expected a number, not {value}", "Write it like 0.5 or 1e-3.")
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _pair(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return value
-    if isinstance(value, list | tuple | np.ndarray):
-        if len(value) == 2:
-            return {"from": value[0], "to": value[1]}
-        if len(value) == 3 and isinstance(value[2], Mapping):  # as NetworkX lists its edges
-            return {"from": value[0], "to": value[1], **value[2]}
-    raise _fault(f"{shown(value)} is not an edge", "Write [from, to], or {from: a, to: b, delay: 0.1}.")
-
-
-def _station_pair(value: Any) -> Any:
-    if isinstance(value, list | tuple | np.ndarray) and len(value) == 2:
-        return tuple(value)
-    raise _fault(f"{shown(value)} is not a pair", "Write pairs like [[leader, follower], ...].")
-
-
-def _object(required: str, **keys: Any) -> dict[str, Any]:
-    return {"type": "object", "properties": keys, "required": required.split(), "additionalProperties": False}
-
-
-_NUMBER, _TEXT = {"type": "number"}, {"type": "string"}
-_NAME = {"type": ["string", "number", "boolean"]}
-_ROW = {"type": "array", "items": _NUMBER}
-_ROWS = {"type": "array", "items": _ROW}
-_MATRIX_FORMS = [
-    *(_NUMBER, _TEXT, _ROW, _ROWS),
-    _object("diag", diag={"anyOf": [_ROW, _TEXT]}),
-    _object("file", file=_TEXT, var=_TEXT),
-    _object("shape entries", shape=_ROW, entries=_ROWS),
-]
-
-Name = Annotated[str, BeforeValidator(_name), WithJsonSchema(_NAME)]
-ByName = Annotated[dict[str, _T], BeforeValidator(_by_name)]
-Matrix = Annotated[Any, WithJsonSchema({"anyOf": _MATRIX_FORMS})]
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_number)]
-NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
-Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), BeforeValidator(_number)]
-Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_number)]
+ROLES = {"B2": "B", "C2": "C", "B1": "W", "D21": "V", "D22": "D"}
 
 
 class Keys(BaseModel):
@@ -122,21 +50,36 @@ class Keys(BaseModel):
     @classmethod
     def _known_keys(cls, value: Any) -> Any:
         """Refuse unknown keys with a suggestion, and treat a key with no value as absent."""
-        if _is_null(value):
+        if is_null(value):
             return {}
         if not isinstance(value, Mapping):
             return value
-        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        fields = _spellings(cls)
         given: dict[str, Any] = {}
         for key, item in value.items():
             if key not in fields:
-                spaced = "Put a space after the colon." if ":" in str(key) else None
-                raise _fault(
-                    f"unknown key {shown(key)}", spaced or suggest(str(key), fields, "keys"), str(key)
-                )
-            if not _is_null(item) or (key in ("from", "to", "agent") and item):  # an agent may be called null
+                raise refusal(f"unknown key {shown(key)}", _meant(str(key), fields), str(key))
+            if not is_null(item) or (key in ("from", "to", "agent") and item):  # an agent may be called null
                 given[key] = item
         return given
+
+
+@cache
+def _spellings(keys: type[Keys]) -> tuple[str, ...]:
+    return tuple(field.alias or name for name, field in keys.model_fields.items())
+
+
+def _meant(key: str, known: Sequence[str]) -> str:
+    """The remedy for an unknown key."""
+    if ":" in key:
+        return "Put a space after the colon."
+    if not re.fullmatch(r"[A-Za-z]\d{0,2}", key) or key.casefold() in map(str.casefold, known):
+        return suggest(key, known, "keys")
+    # Matrices whose names are alike are other matrices, not other spellings.
+    for keys, place in ((CostKeys, "`cost`"), (AgentKeys, "an agent or a model")):
+        if key in _spellings(keys):
+            return f"It belongs under {place}."
+    return suggest("", known, "keys")
 
 
 def _key(description: str, default: Any = None, **options: Any) -> Any:
@@ -152,11 +95,13 @@ class AgentKeys(Keys):
     C: Matrix = _key("Measurement matrix, p x n.")
     W: Matrix = _key("Intensity of the process noise, n x n.")
     V: Matrix = _key("Intensity of the measurement noise, p x p; definite in continuous time.")
+    D: Matrix = _key("Feedthrough from u to y, which must be zero.")
     U: Matrix = _key("Cross intensity of the two noises, n x p. Zero by default.")
     B1: Matrix = _key("The paper's noise input: W = B1 B1'.")
     B2: Matrix = _key("The paper's name for B.")
     C2: Matrix = _key("The paper's name for C.")
     D21: Matrix = _key("The paper's noise feedthrough: V = D21 D21' and U = B1 D21'.")
+    D22: Matrix = _key("The paper's name for D.")
     x0: Matrix = _key("The start state. Zero by default.")
     position: tuple[Whole, ...] | None = _key(
         "The states that are the position, counted from 0.", max_length=3
@@ -170,15 +115,43 @@ class AgentKeys(Keys):
         return "model" not in given and not given >= set("ABCWV")
 
 
-class EdgeKeys(Keys):
+class LinkKeys(Keys):
+    delay: Seconds = _key("Seconds.", 0.0)
+    loss: Share = _key("The long-run share of messages lost.", 0.0)
+    burst: Annotated[float, Field(ge=1, allow_inf_nan=False)] | None = _key("Mean ticks in a run of losses.")
+    outages: tuple[tuple[Seconds, Seconds], ...] = _key("[start, end] pairs, in seconds.", ())
+
+
+class EdgeKeys(LinkKeys):
     """`to` hears `from`."""
 
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
-    delay: NotNegative = _key("Seconds.", 0.0)
-    loss: Share = _key("The long-run share of messages lost.", 0.0)
-    burst: Annotated[float, Field(ge=1, allow_inf_nan=False)] | None = _key("Mean ticks in a run of losses.")
-    outages: tuple[tuple[NotNegative, NotNegative], ...] = _key("[start, end] pairs, in seconds.", ())
+
+
+class FileKeys(Keys):
+    """A file, and which part of it to read."""
+
+    file: Annotated[Any, WithJsonSchema(TEXT)] = _key("Relative to the scenario.")
+    var: Name | None = _key("The variable in a MATLAB, Octave or .npz file.")
+    sheet: Name | None = _key("The sheet of a workbook.")
+    range: Name | None = _key("The cells of a sheet, such as B2:D4.")
+    header: bool | None = _key("Whether the first row labels the columns.")
+    index: bool | None = _key("Whether the first column labels the rows.")
+
+    def allow(self, kind: str, *keys: str) -> None:
+        """Refuse every key but these, which is all that this kind of file can use."""
+        for key in sorted(self.model_fields_set - {"file", *keys}):
+            raise Fault(f"`{key}` does not apply to {kind}", f"Remove `{key}`.")
+
+
+class GraphKeys(FileKeys):
+    """Edges from a `file` or an adjacency `matrix`."""
+
+    matrix: Matrix = _key("An entry that is not zero is an edge.")
+    rows: Literal["senders", "receivers"] | None = _key("What the rows of the matrix stand for.")
+    names: tuple[Name, ...] | None = _key("The agent of each row of the matrix.")
+    ignore: tuple[Name, ...] = _key("Columns or attributes of the file to leave out.", ())
 
 
 class LayoutKeys(Keys):
@@ -200,7 +173,7 @@ class TermKeys(Keys):
 class FormationKeys(Keys):
     """Keep formation in pairs. A weight left out takes a value that suits the model."""
 
-    pairs: list[Annotated[tuple[Name, Name], BeforeValidator(_station_pair)]] | None = _key(
+    pairs: list[Annotated[tuple[Name, Name], BeforeValidator(station_pair)]] | None = _key(
         "Who keeps station with whom, as [leader, follower]. By default the edges.", max_length=limits.EDGES
     )
     weight: NotNegative | None = _key("On the difference in position within each pair.")
@@ -225,17 +198,17 @@ class DisturbanceKeys(Keys):
     """A `kick` at one time, or a `push` for a `duration`."""
 
     agent: Name
-    at: NotNegative = _key("Seconds.", ...)
+    at: Seconds = _key("Seconds.", ...)
     kick: Matrix = _key("Added to the state at once.")
     push: Matrix = _key("Added to dx/dt.")
-    duration: Positive | None = _key("Of the push, in seconds.")
+    duration: Period | None = _key("Of the push, in seconds.")
 
 
 class Settings(Keys):
     """The keys that options may override."""
 
-    dt: Positive | None = _key("The tick length in seconds.")
-    duration: Positive | None = _key("The length of a run in seconds.")
+    dt: Period | None = _key("The tick length in seconds.")
+    duration: Period | None = _key("The length of a run in seconds.")
     seed: Whole = _key("The seed of the noise.", 0)
     gains: Gains = _key("sampled: optimal at any tick length. continuous: the paper's gains.", "sampled")
     protocol: Protocol | None = _key("What the agents send each other.")
@@ -251,12 +224,11 @@ class Scenario(Settings):
     )
     models: ByName[AgentKeys] = _key("Named sets of agent keys.", {})
     layout: LayoutKeys | None = None
-    agents: Annotated[ByName[AgentKeys], BeforeValidator(_agents)] | None = _key(
+    agents: Annotated[ByName[AgentKeys], BeforeValidator(names_or_keys)] | None = _key(
         "Agent name -> its keys. The cost is stacked in this order."
     )
-    edges: list[Annotated[EdgeKeys, BeforeValidator(_pair)]] = _key(
-        "Who hears whom.", [], max_length=limits.EDGES
-    )
+    # There may be a million, so edge_forms.py checks them one by one.
+    edges: SkipValidation[list[EdgeKeys] | GraphKeys | str | None] = _key("Who hears whom.")
     cost: CostKeys | None = None
     disturbances: list[DisturbanceKeys] = _key("Timed gusts.", [])
 
@@ -265,11 +237,10 @@ def json_schema() -> dict[str, Any]:
     """The schema of a scenario file, with the short forms that are expanded before validation."""
     schema = Scenario.model_json_schema()
     keys = schema["properties"]
-    edges, agents = keys["edges"], keys["agents"]["anyOf"][0]
-    pair = {"type": "array", "items": _NAME, "minItems": 2, "maxItems": 2}
-    inline = {"type": edges.pop("type"), "items": {"anyOf": [pair, edges.pop("items")]}}
-    edges["anyOf"] = [inline, _object("file", file=_TEXT), {"type": "null"}]
+    edges, agents = keys["edges"]["anyOf"][0], keys["agents"]["anyOf"][0]
+    pair = {"type": "array", "items": NAME, "minItems": 2, "maxItems": 2}
+    edges["items"] = {"anyOf": [pair, edges["items"], TEXT]}
     agents["additionalProperties"] = {"anyOf": [agents["additionalProperties"], {"type": "null"}]}
-    keys["agents"]["anyOf"].append({"type": "array", "items": _NAME})
-    keys["$schema"] = _TEXT
+    keys["agents"]["anyOf"].append({"type": "array", "items": NAME})
+    keys["$schema"] = TEXT
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -7,18 +7,22 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from ...agents.errors import InputError
-from .faults import Context, shown, suggest
+from ...runtime.problem import KeyPath
+from .faults import Context, Fault, shown, suggest
 from .schema import Keys, Settings
 
 _K = TypeVar("_K", bound=Keys)
 
-_NUMBER = "a number", "Write it like 0.5 or 1e-3, with a decimal point and no unit."
+_NUMBER = "a number", "Write it like 0.5 or 1e-3, with a decimal point."
+_IN_TIME = "Write it in seconds like 0.5, or with a unit like 10 ms: ns, us, ms, s, min or h."
+_TIMES = ("dt", "duration", "delay", "at", "outages")
 _WHOLE = "a whole number", "Write it like 7."
 _LIST = "a list", "Write it in brackets, such as [a, b], or one item a line after a dash."
 _MAPPING = "a mapping", "Write `key: value`, with a space after the colon."
 _EXPECTED = {
     "float": _NUMBER,
     "int": _WHOLE,
+    "bool": ("true or false", "Write one of them."),
     "list": _LIST,
     "tuple": _LIST,
     "dict": _MAPPING,
@@ -28,11 +32,20 @@ _EXPECTED = {
 _BOUNDS = {"gt": "greater than", "ge": "at least", "lt": "less than", "le": "at most"}
 
 
-def validate(keys: type[_K], data: Any, context: Context) -> _K:
+def validate(keys: type[_K], data: Any, context: Context, at: KeyPath = ()) -> _K:
+    """`at` is where the data lies in the scenario."""
     try:
         return keys.model_validate(data)
     except ValidationError as error:
-        raise context.error(*_explain(error)) from None
+        raise context.error(*_explain(error, at)) from None
+
+
+def checked(keys: type[_K], data: Any) -> _K:
+    """As `validate`, for a caller that knows the place."""
+    try:
+        return keys.model_validate(data)
+    except ValidationError as error:
+        raise Fault(*_explain(error)[1:]) from None
 
 
 def validate_options(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,9 +57,9 @@ def validate_options(options: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"option --{at[0]}: {cause}. {remedy}") from None
 
 
-def _explain(error: ValidationError) -> tuple[tuple[str | int, ...], str, str]:
+def _explain(error: ValidationError, within: KeyPath = ()) -> tuple[KeyPath, str, str]:
     detail = error.errors()[0]
-    at, kind, facts, value = detail["loc"], detail["type"], detail.get("ctx", {}), detail["input"]
+    at, kind, facts, value = (*within, *detail["loc"]), detail["type"], detail.get("ctx", {}), detail["input"]
     words = [part for part in at if isinstance(part, str)]
     key = words[-1] if words else "a scenario"
     if kind == "fault":
@@ -64,8 +77,12 @@ def _explain(error: ValidationError) -> tuple[tuple[str | int, ...], str, str]:
     for bound, phrase in _BOUNDS.items():
         if bound in facts:
             limit = f"{facts[bound]:,}".removesuffix(".0")
-            return at, f"{key} must be {phrase} {limit}, not {value}", "Give a value in that range."
+            percent = key == "loss" and bound == "le"
+            remedy = "Give a share, or a percentage such as 5%." if percent else "Give a value in that range."
+            return at, f"{key} must be {phrase} {limit}, not {value}", remedy
     expected, remedy = _EXPECTED.get(kind.split("_")[0], ("something else", f"{detail['msg']}."))
+    if key in _TIMES and kind.startswith("float"):
+        remedy = _IN_TIME
     if isinstance(at[-1] if at else None, int):
         key = f"each item of {key}"
     elif len(at) == 2 and at[0] in ("agents", "models"):

@@ -25,3 +25,18 @@ def refusal(read, tmp_path):
         return str(caught.value).replace(f"{tmp_path}/", "")
 
     return refusal
+
+
+@pytest.fixture
+def read_as(read, tmp_path):
+    """Load one key of a two-state agent, written as `value`, or as a file m.csv that holds `text`."""
+
+    def read_as(key, value="{file: m.csv}", text=None):
+        if text is not None:
+            (tmp_path / "m.csv").write_text(text, encoding="utf-8")
+        keys = {"A": "[[-1, 0], [0, -1]]", "B": "[0, 1]", "C": "[1, 0]", "W": 1, "V": 1, key: value}
+        lines = "".join(f"    {name}: {written}\n" for name, written in keys.items())
+        problem = read(f"cost: {{Q: 1, R: 1}}\nagents:\n  a:\n{lines}")
+        return getattr(problem.agents[0], key).tolist(), " | ".join(problem.notes)
+
+    return read_as

@@ -72,7 +72,9 @@ def test_new_writes_the_shape(read, shape, count):
 
 def test_the_manuals_scenario_loads(read):
     blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "scenario.md").read_text("utf-8"), re.DOTALL)
-    problem = read("".join(blocks))
+    whole = [block for block in blocks if block.startswith("model:")]
+    assert [len(read(block).edges) for block in whole] == [3, 3]
+    problem = read("".join(block for block in blocks if block not in whole))
     assert (problem.names, len(problem.disturbances)) == (("lead", "wing"), 2)
 
 

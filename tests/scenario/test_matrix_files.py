@@ -161,7 +161,7 @@ def test_an_ss_object_gets_advice(refusal, tmp_path, var):
 def test_published_plants(read, name, sizes):
     path = outside_file(f"files/{name}.mat")
     keys = ", ".join(f"{key}: {{file: '{path}', var: {key[0]}}}" for key in ("A", "B", "B1", "C"))
-    agent = read(f"agents: {{a: {{{keys}, V: 1}}}}\ncost: {{Q: 1, R: 1}}").agents[0]
+    agent = read(f"agents: {{a: {{{keys}, V: 1, D: 0}}}}\ncost: {{Q: 1, R: 1}}").agents[0]
     assert (agent.n, agent.m, agent.p) == sizes
     assert np.linalg.eigvals(agent.A).real.max() < 0
     raw = scipy.io.loadmat(path, mat_dtype=True)

@@ -1,10 +1,9 @@
-"""YAML or JSON text as plain lists and dicts, with the line of each key.
+"""YAML text as plain lists and dicts, with the line of each key.
 
 Every scalar stays text, and the schema decides what it means. So `1e-3` is a number where one is due,
 and agents called `no`, `010` or `1.10` keep their names.
 """
 
-import json
 import re
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -14,23 +13,35 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from ....runtime.problem import KeyPath
 from .. import limits
-from ..faults import Fault, first_line
-from .text import line_at
+from ..faults import Fault, Note, first_line
+from .text import CURLY_QUOTES, line_at, named_character
 
 Lines: TypeAlias = dict[KeyPath, int]
 
 _DATA_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")}
 _BACKSLASH = "Put text that holds backslashes, such as a Windows path, in single quotes."
+_OPENING_QUOTES = "“„‘"
+_SCALAR_START = re.compile(r"""^(?:[&!]\S*\s+)*(?:["']|[|>].*\n)?""")  # an anchor, a tag, a quote
+_PRINTED_ROWS = re.compile(r"[\d.] *\]\s*;?\s*\[ *[-\d.]|\d\]'|array\(|\{Float\d+\}")
 _SPACING = re.compile(r'(?P<quoted>"[^"\n]*")|(?<=\S)[ \t]+|^[ \t]++(?=#|$)', re.MULTILINE)
-# A string, perhaps a key; a whole list of numbers; or one piece of structure.
-_JSON_TOKEN = re.compile(r'("(?:[^"\\]|\\.)*+")(\s*+:)?|\[[^][{}"]*+\]|[][{},]')
 
 
-def parse_yaml(text: str) -> tuple[Any, Lines]:
+class _Folded(str):
+    """A scalar whose line breaks YAML has turned into spaces."""
+
+    written: str
+
+
+def as_written(text: str) -> str:
+    """Text from a YAML file with its line breaks, which end the rows of a pasted matrix."""
+    return text.written if isinstance(text, _Folded) else text
+
+
+def parse_yaml(text: str, note: Note) -> tuple[Any, Lines]:
     if "\t" in text:  # YAML allows tabs anywhere but in indentation, and ruamel does not
         text = _SPACING.sub(lambda found: found["quoted"] or " ", text)
     try:
-        builder = _Builder(YAML(typ="safe", pure=True).parse(text))
+        builder = _Builder(YAML(typ="safe", pure=True).parse(text), text, note)
         return builder.document(), builder.lines
     except MarkedYAMLError as error:
         raise _syntax_fault(error, text) from None
@@ -41,51 +52,11 @@ def parse_yaml(text: str) -> tuple[Any, Lines]:
         raise Fault("not valid YAML: a backslash escape is out of range", _BACKSLASH) from None
 
 
-def parse_json(text: str) -> tuple[Any, Lines]:
-    if not text.strip():
-        return None, {}
-    try:
-        data = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
-    except json.JSONDecodeError as error:
-        remedy = "JSON takes double quotes, no comments and no comma before a closing bracket."
-        raise Fault(f"not valid JSON: {error.msg} (column {error.colno})", remedy, error.lineno) from None
-    except RecursionError:
-        raise _too_deep(1) from None
-    return data, _json_lines(text)
-
-
-def _json_lines(text: str) -> Lines:
-    """The json module gives no lines and lets a repeated key win silently, so walk the valid text."""
-    lines: Lines = {}
-    path: list[str | int] = []
-    line, seen = 1, 0
-    for token in _JSON_TOKEN.finditer(text):
-        line, seen = line + text.count("\n", seen, token.start()), token.start()
-        if token[2]:
-            path[-1] = json.loads(token[1])
-            if (*path,) in lines:
-                raise _repeated(path[-1], lines[(*path,)], line)
-            lines[(*path,)] = line
-        elif token[0] == ",":
-            if isinstance(path[-1], int):
-                path[-1] += 1
-        elif token[0] in ("]", "}"):
-            path.pop()
-        else:
-            if "entries" not in path[2:-1]:  # too many to be worth a line each
-                lines.setdefault((*path,), line)
-            if token[0] in ("[", "{"):
-                path.append(0 if token[0] == "[" else "")
-            if len(path) > limits.NESTING:
-                raise _too_deep(line)
-    return lines
-
-
 class _Builder:
     """Builds data from parser events, so that no tag is ever acted on and aliases are counted."""
 
-    def __init__(self, stream: Iterator[Any]) -> None:
-        self.stream = stream
+    def __init__(self, stream: Iterator[Any], text: str, note: Note) -> None:
+        self.stream, self.text, self.note = stream, text, note
         self.lines: Lines = {}
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.values = 0  # so far, with aliases expanded
@@ -106,7 +77,7 @@ class _Builder:
         if isinstance(event, events.AliasEvent):
             return self.alias(event)
         if len(path) > limits.NESTING:
-            raise _too_deep(_line(event))
+            raise too_deep(_line(event))
         if event.tag is not None and event.tag not in _DATA_TAGS:
             tag = event.tag.replace("tag:yaml.org,2002:", "!!")
             remedy = "A scenario is plain data: write numbers, text, lists and mappings."
@@ -118,9 +89,29 @@ class _Builder:
         elif isinstance(event, events.MappingStartEvent):
             value = self.mapping(path)
         else:
-            value = event.value if event.value or event.style else None
+            value = self.scalar(event)
         if event.anchor:
             self.anchors[event.anchor] = value, self.values - before
+        return value
+
+    def scalar(self, event: Any) -> str | None:
+        value: str = event.value
+        if event.end_mark.line > event.start_mark.line:
+            written = _SCALAR_START.sub("", self.text[event.start_mark.index : event.end_mark.index], 1)
+            if event.style in ("'", '"'):
+                written = written[:-1].replace("''", "'").replace("\\n", "\n")
+            if written != value and written.split() == value.split():
+                value = _Folded(value)
+                value.written = written
+        if event.style or not value:
+            return value if event.style else None
+        if value[0] in CURLY_QUOTES and len(value) > 2 and value[-1] in CURLY_QUOTES:
+            self.note(f"curly quotes, as in {value[:1]}...{value[-1:]}, are read as plain ones")
+            inner = _Folded(value[1:-1])
+            inner.written = as_written(value).strip()[1:-1]
+            return inner
+        if value[0] in _OPENING_QUOTES and not any(quote in value[1:] for quote in CURLY_QUOTES):
+            raise curly_quote(value[0], _line(event))
         return value
 
     def alias(self, event: Any) -> Any:
@@ -148,7 +139,7 @@ class _Builder:
             if not isinstance(key, str):
                 raise Fault("a key must be a word or a number", "Write `key: value`.", _line(event))
             if key in own:
-                raise _repeated(key, self.lines[*path, key], _line(event))
+                raise repeated_key(key, self.lines[*path, key], _line(event))
             self.lines[*path, key] = _line(event)
             own[key] = self.value(next(self.stream), (*path, key))
         bases = own.pop("<<", [])
@@ -170,6 +161,14 @@ def _syntax_fault(error: MarkedYAMLError, text: str) -> Fault:
     if error.context_mark and error.context_mark.line + 1 < line:
         cause += f" ({error.context} that starts on line {error.context_mark.line + 1})"
     written = "".join(text.split("\n")[line - 1 : line])
+    if quote := next((mark for mark in written if mark in _OPENING_QUOTES), None):
+        return curly_quote(quote, line)
+    if _PRINTED_ROWS.search("\n".join(text.split("\n")[max(line - 2, 0) : line + 1])):
+        return Fault(
+            cause, 'Put a pasted matrix in quotes, like "[[0. 1.] [0. 0.]]", and indent its lines.', line
+        )
+    if re.search(r"""\(['"]""", written):
+        return Fault(cause, "Put a pasted Python list in quotes, or write its pairs like [a, b].", line)
     if "\\" in written:
         return Fault(cause, _BACKSLASH, line)
     if "\t" in written:
@@ -177,10 +176,14 @@ def _syntax_fault(error: MarkedYAMLError, text: str) -> Fault:
     return Fault(cause, "Check the indentation, brackets and quotes, and put a space after each colon.", line)
 
 
-def _repeated(key: object, first: int, line: int) -> Fault:
+def curly_quote(quote: str, line: int) -> Fault:
+    return Fault(f"{named_character(quote)} is not a plain quote", 'Type " in its place.', line)
+
+
+def repeated_key(key: object, first: int, line: int) -> Fault:
     return Fault(f"duplicate key {key!r}, first given on line {first}", "Rename or remove one of them.", line)
 
 
-def _too_deep(line: int) -> Fault:
+def too_deep(line: int) -> Fault:
     cause = f"lists and mappings are nested more than {limits.NESTING} deep, which is the limit"
     return Fault(cause, "A matrix needs only two levels of brackets.", line)

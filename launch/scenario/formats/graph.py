@@ -1,49 +1,167 @@
-"""A graph as every reader hands it over."""
+"""A graph as every reader gathers it, and the checked agents and edges that come of it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Collection, Mapping
+from itertools import repeat
+from typing import Any, NamedTuple
 
+from ....runtime.problem import Edge
 from .. import limits
-from ..faults import Context, Fault
-from .text import plain_name
+from ..faults import Fault, Note, listed, require_few_edges, shown
+from ..schema import LinkKeys
+from ..values import checked_name
+from .attributes import Meaning, is_unset, link_value, meaning
 
-EDGE_KEYS = ("delay", "loss", "burst", "outages")
+_BARE_UNITS = {"delay": "in seconds", "loss": "as a share from 0 to 1", "burst": "in ticks"}
 
 
-@dataclass
+class Network(NamedTuple):
+    names: list[str]  # in order of first mention
+    edges: list[Edge]
+
+
 class Graph:
-    nodes: dict[Any, None] = field(default_factory=dict[Any, None])  # in order of first mention
-    edges: list[dict[str, Any]] = field(default_factory=list[dict[str, Any]])  # as in a scenario
-    lines: list[int | None] = field(default_factory=list[int | None])  # of each edge
-    two_way: bool = False  # whether any edge was undirected
+    """Kept as columns, since a million edges as dicts would take a gigabyte."""
 
-    def add_node(self, name: Any) -> None:
-        self.nodes.setdefault(plain_name(name) if isinstance(name, str) else name)
+    def __init__(self) -> None:
+        self.nodes: dict[str, None] = {}
+        self.sources: list[str] = []
+        self.targets: list[str] = []
+        self.lines: list[int | None] = []
+        self.two_way: set[int] = set()
+        self.values: dict[str, dict[int, Any]] = {}  # attribute -> edge -> value, for those about the link
+        self.ignored: dict[str, None] = {}
+        self._names: dict[str, str] = {}  # as written -> as checked
 
-    def add_edge(
-        self, source: Any, target: Any, attributes: Mapping[Any, Any], directed: bool, line: int | None = None
-    ) -> None:
-        """Attributes other than ours, such as colours and weights, are left behind."""
-        if len(self.edges) >= limits.EDGES:
-            raise Fault(
-                f"there are over {limits.EDGES:,} edges, which is the limit", "Leave out implied edges.", line
-            )
-        ours = {name: value for key, value in attributes.items() if (name := str(key).lower()) in EDGE_KEYS}
-        self.add_node(source)
-        self.add_node(target)
-        self.two_way |= not directed
-        for a, b in [(source, target)] if directed else [(source, target), (target, source)]:
-            self.edges.append({"from": a, "to": b, **ours})
-            self.lines.append(line)
+    def add_node(self, written: str, line: int | None = None) -> str:
+        if (name := self._names.get(written)) is None:
+            try:
+                name = self._names[written] = checked_name(written)
+            except Fault as fault:
+                raise fault.on(line) from None
+            self.nodes[name] = None
+            if len(self.nodes) > limits.AGENTS:
+                raise Fault(
+                    f"there are over {limits.AGENTS:,} agents, which is the limit", "Split the swarm."
+                )
+        return name
 
-    def note_direction(self, name: str, context: Context) -> None:
+    def add_edge(self, source: str, target: str, directed: bool = True, line: int | None = None) -> int:
+        """Returns the edge's number."""
+        index, names = len(self.lines), self._names
+        self.sources.append(names.get(source) or self.add_node(source, line))
+        self.targets.append(names.get(target) or self.add_node(target, line))
+        self.lines.append(line)
+        if not directed:
+            self.two_way.add(index)
+        if 2 * index >= limits.EDGES - 2:
+            require_few_edges(index + 1 + len(self.two_way))
+        return index
+
+    def describe(self, index: int, attributes: Mapping[Any, Any]) -> None:
+        for key, value in attributes.items():
+            if (column := self.values.get(key)) is not None:
+                column[index] = value
+            elif key not in self.ignored:
+                if meaning(str(key)):
+                    self.values.setdefault(str(key), {})[index] = value
+                else:
+                    self.ignored[str(key)] = None
+
+    def finish(self, note: Note, ignore: Collection[str] = ()) -> Network:
+        """`ignore` names attributes to leave out without a word."""
+        require_few_edges(len(self.lines) + len(self.two_way))
+        settings = self._settings(note, ignore)
+        if ignored := [name for name in self.ignored if name not in ignore]:
+            note(f"these columns or attributes are ignored: {listed(ignored, 100)}")
+        columns = [
+            map(settings[key].get, range(len(self.lines)), repeat(field.default))
+            for key, field in LinkKeys.model_fields.items()
+        ]
+        edges = list(map(Edge, self.sources, self.targets, *columns))
         if self.two_way:
-            context.note(f"{name} has undirected edges, and each is taken as a link both ways")
+            note("it has undirected edges, and each is taken as a link both ways")
+            edges = [
+                each
+                for k, e in enumerate(edges)
+                for each in ((e, _reversed(e)) if k in self.two_way else (e,))
+            ]
+        return Network(list(self.nodes), edges)
+
+    def _settings(self, note: Note, ignore: Collection[str]) -> dict[str, dict[int, Any]]:
+        """Key -> edge -> value. `delay` itself comes before a synonym such as `latency`."""
+        settings: dict[str, dict[int, Any]] = {key: {} for key in LinkKeys.model_fields}
+        meanings = {name: found for name in self.values if name not in ignore and (found := meaning(name))}
+        plain = {found.key for found in meanings.values() if not found.synonym}
+        for name, found in sorted(meanings.items(), key=lambda item: item[1].synonym):
+            if found.key is None:
+                self._leave_out(name, {each.key for each in meanings.values()})
+                continue
+            given, values = settings[found.key], self._converted(name, found.key, found.unit, note)
+            for index in sorted(given.keys() & values.keys()):
+                if given[index] != values[index] and not (found.synonym and found.key in plain):
+                    cause = f"{shown(name)} and another attribute give this edge's {found.key} two values"
+                    raise Fault(cause, "Keep one of them.", self.lines[index])
+            settings[found.key] = values | given if given else values
+            if values:
+                note(_reading(name, found, rivalled=bool(given) and found.synonym))
+        return settings
+
+    def _leave_out(self, name: str, used: Collection[str | None]) -> None:
+        """A name such as `max_delay` is harmless only beside a delay, and `unit` only without it."""
+        word, keys = name.lower(), [key for key in used if key]
+        harmless = not keys if "unit" in word else any(key in word for key in keys)
+        if harmless or all(map(is_unset, self.values[name].values())):
+            self.ignored[name] = None
+            return
+        remedy = (
+            "Call it `delay`, `delay (ms)`, `loss`, `loss (%)` or `burst` to use it. "
+            f"To leave it out, remove it or write `edges: {{file: ..., ignore: [{name!r}]}}`."
+        )
+        line = self.lines[next(iter(self.values[name]))]
+        raise Fault(f"it is unclear what {shown(name)} is, or in which unit", remedy, line)
+
+    def _converted(self, name: str, key: str, unit: str, note: Note) -> dict[int, Any]:
+        converted: dict[int, Any] = {}
+        known: dict[str, Any] = {}
+        for index, written in self.values[name].items():
+            if not isinstance(written, str) or (value := known.get(written)) is None:
+                if is_unset(written):
+                    if written != "":
+                        note(f"a {name} of {written} counts as not given")
+                    continue
+                try:
+                    value = link_value(key, unit, written)
+                except Fault as fault:
+                    raise fault.on(self.lines[index]) from None
+                if isinstance(written, str) and len(known) < 10_000:
+                    known[written] = value
+            converted[index] = value
+        return converted
+
+
+def _reading(name: str, found: Meaning, rivalled: bool) -> str:
+    unit = f"in {found.unit}" if found.unit else _BARE_UNITS.get(found.key or "", "in seconds")
+    where = f" where `{found.key}` is not given" if rivalled else ""
+    return f"`{name}` is used as each edge's {found.key}{where}, with bare numbers {unit}"
+
+
+def _reversed(edge: Edge) -> Edge:
+    return Edge(edge.target, edge.source, edge.delay, edge.loss, edge.burst, edge.outages)
 
 
 def from_networkx(network: Any) -> Graph:
-    graph = Graph(dict.fromkeys(network.nodes))
+    graph = Graph()
+    for node, attributes in network.nodes(data=True):
+        count = len(graph.nodes)
+        name = graph.add_node(str(node))
+        if len(graph.nodes) == count:
+            raise Fault(f"the name {name!r} is given twice", "Rename one of them.")
+        graph.ignored |= dict.fromkeys(map(of_nodes, attributes))
+    directed = network.is_directed()
     for source, target, attributes in network.edges(data=True):
-        graph.add_edge(source, target, attributes, network.is_directed())
+        graph.describe(graph.add_edge(str(source), str(target), directed), attributes)
     return graph
+
+
+def of_nodes(attribute: object) -> str:
+    return f"{attribute} (of nodes)"

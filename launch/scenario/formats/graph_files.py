@@ -1,109 +1,84 @@
-"""Graphs from DOT, GraphML, GML and edge-list files."""
+"""Graphs from DOT, GraphML, GML and edge-list files, and workbooks."""
 
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-from ....runtime.problem import Source
 from .. import limits
-from ..faults import Context, Fault, first_line, shown
-from ..schema import Scenario
-from ..validation import validate
+from ..faults import Context, Fault, Note
+from ..schema import GraphKeys
+from . import workbook
 from .dot import parse_dot
-from .edge_list import parse_edge_list
-from .graph import Graph, from_networkx
+from .edge_list import read_edge_list
+from .edge_text import edge_table, least_rows
+from .foreign import foreign_format, unknown_format
+from .gml import parse_gml
+from .graph import Graph
+from .graphml import parse_graphml
+from .matrix_files import BINARY_SUFFIXES
+from .matrix_signs import is_matrix
+from .octave import is_octave_text
+from .table import Table
 from .text import decode, read_bytes
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
-_GML_TRAPS = re.compile(
-    r'"[^"]*"|#.*|(?P<graph>\bgraph\s*\[)|\blabel\s+(?P<label>[\w.+-]+)'
-    r"|(?<![\w.])(?P<whole>\d+)(?=[eE][+-]?\d)"
-)
+_LANGUAGES: dict[str, Callable[[str, Note], Graph]] = {
+    **dict.fromkeys((".dot", ".gv"), parse_dot),
+    **dict.fromkeys((".graphml", ".xml"), parse_graphml),
+    ".gml": parse_gml,
+}
+# How each language starts, for a file that is named like an edge list.
+_STARTS = {
+    ".dot": re.compile(r"""(?i)\s*(?:strict\s+)?(?:di)?graph\b\s*(?:\w+|"[^"]*")?\s*\{"""),
+    ".graphml": re.compile(r"\s*<(?:\?xml|graphml)\b"),
+    ".gml": re.compile(r"\s*graph\s*\["),
+}
+_EDGE_LISTS = (".edgelist", ".edges", ".csv", ".tsv", ".txt", ".dat")
+SUFFIXES = (*_LANGUAGES, *_EDGE_LISTS, *workbook.SUFFIXES, *BINARY_SUFFIXES)
 
 
-def read_graph(path: Path, context: Context) -> Graph:
-    if (parse := PARSERS.get(path.suffix.lower())) is None:
-        raise Fault("this is not a known kind of graph file", f"Name it with one of {', '.join(PARSERS)}.")
+def read_graph_file(path: Path, keys: GraphKeys, context: Context) -> Graph | None:
+    """None if the file holds a matrix, and not a list of edges."""
+    suffix, note = path.suffix.lower(), context.notes_on(path.name)
+    if suffix not in SUFFIXES:
+        raise unknown_format(path, "graph", SUFFIXES)
+    if suffix in BINARY_SUFFIXES:
+        return None
+    if suffix in workbook.SUFFIXES:
+        table = workbook.read_sheet(path, keys.sheet, keys.range, note)
+        return _from_table(table, keys, 0, note, "sheet", "range")
     data = read_bytes(path, limits.GRAPH_BYTES)
     # Editors seldom mend an XML declaration, so UTF-8 and UTF-16 are told from the bytes.
     declared = found[1].decode() if (found := _DECLARED.match(data)) else "utf"
     text = decode(data, path.name, context, None if declared.lower().startswith("utf") else declared)
-    graph = parse(text, context)
+    if foreign_format(path, text):
+        raise unknown_format(path, "graph", SUFFIXES, text)
+    suffix = next(
+        (own for own, start in _STARTS.items() if suffix in _EDGE_LISTS and start.match(text)), suffix
+    )
+    if suffix in _LANGUAGES:
+        keys.allow(f"a {suffix} file", "ignore")
+        return _with_nodes(_LANGUAGES[suffix](text, note))
+    return None if is_octave_text(text) else read_edge_text(text, keys, note)
+
+
+def read_edge_text(text: str, keys: GraphKeys, note: Note) -> Graph | None:
+    """None if the text is a matrix."""
+    held: dict[str, None] = {}  # a matrix is read again, with notes of its own
+    graph = _from_table(edge_table(text, held.setdefault), keys, least_rows(text), held.setdefault)
+    for text in held if graph else ():
+        note(text)
+    return graph
+
+
+def _from_table(table: Table, keys: GraphKeys, rows: int, note: Note, *allowed: str) -> Graph | None:
+    if is_matrix(table.head()):
+        return None
+    keys.allow("an edge list", "header", "ignore", *allowed)
+    return _with_nodes(read_edge_list(table, keys.header, rows, note))
+
+
+def _with_nodes(graph: Graph) -> Graph:
     if not graph.nodes:
         raise Fault("the graph has no nodes", "Add at least one.")
-    # Checked here, so that an error points into the graph file.
-    lines = {("edges", index): line for index, line in enumerate(graph.lines) if line}
-    validate(Scenario, {"agents": list(graph.nodes), "edges": graph.edges}, Context(Source(str(path), lines)))
-    graph.note_direction(path.name, context)
-    for key, unit in (("delay", "in seconds"), ("loss", "as a share from 0 to 1")):
-        if any(key in edge for edge in graph.edges):
-            context.note(f"the {key} attributes in {path.name} are used, {unit}")
     return graph
-
-
-def _parse_graphml(text: str, context: Context) -> Graph:
-    """NetworkX's reader refuses mixed directions, and stops at a bad value in an attribute we never use."""
-    from defusedxml import DefusedXmlException, ElementTree
-
-    try:
-        root = ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError as error:
-        raise Fault(f"not valid XML: {first_line(error)}", "Export it again as GraphML.") from None
-    except DefusedXmlException:
-        raise Fault("XML entities are not allowed", "Remove the DOCTYPE and spell them out.") from None
-    if len(graphs := root.findall("{*}graph")) != 1:
-        raise Fault(f"it holds {len(graphs)} GraphML graphs", "Export exactly one.")
-    if root.find(".//{*}hyperedge") is not None:
-        raise Fault("it has hyperedges", "Write each as plain edges.")
-
-    def attribute(element: Any, name: str) -> str:
-        if not (value := element.get(name, "").strip()):
-            raise Fault(f"a <{element.tag.rpartition('}')[2]}> has no {name}", "Export it again as GraphML.")
-        return value
-
-    keys = [key for key in root.findall("{*}key") if key.get("for", "all") in ("edge", "all")]
-    names = {key.get("id"): key.get("attr.name", key.get("id")) for key in keys}
-    defaults = {names[key.get("id")]: value for key in keys if (value := key.findtext("{*}default"))}
-    graph = Graph(dict.fromkeys(attribute(node, "id") for node in root.iterfind(".//{*}node")))
-    for part in root.iterfind(".//{*}graph"):
-        default = "true" if part.get("edgedefault", "").strip().lower() == "directed" else "false"
-        for edge in part.findall("{*}edge"):
-            values = {
-                names.get(data.get("key"), data.get("key")): data.text for data in edge.findall("{*}data")
-            }
-            directed = edge.get("directed", default).strip().lower() in ("true", "1")
-            graph.add_edge(attribute(edge, "source"), attribute(edge, "target"), defaults | values, directed)
-    return graph
-
-
-def _parse_gml(text: str, context: Context) -> Graph:
-    import networkx as nx
-
-    def mend(found: re.Match[str]) -> str:
-        if found["graph"]:  # NetworkX refuses repeated edges unless the file announces them
-            return f"{found[0]} multigraph 1 "
-        if found["label"]:  # and reads the label 010 as 10
-            return f'label "{found["label"]}"'
-        return f"{found['whole']}.0" if found["whole"] else found[0]  # and 1e-3 as 1
-
-    try:
-        network: Any = nx.parse_gml(_GML_TRAPS.sub(mend, text), label="id")
-    except (nx.NetworkXError, RecursionError, AttributeError, TypeError, ValueError, IndexError) as error:
-        raise Fault(f"not valid GML: {first_line(error)}", "Export it again as GML.") from None
-    labels = {node: str(label).strip() for node, label in network.nodes(data="label", default="")}
-    if all(labels.values()) and len(set(labels.values())) == len(labels):
-        network = nx.relabel_nodes(network, labels)
-    elif some := [label for label in labels.values() if label]:
-        context.note(
-            f"GML labels such as {shown(some[0])} are missing or repeated, so agents are named by id"
-        )
-    return from_networkx(network)
-
-
-PARSERS: dict[str, Callable[[str, Context], Graph]] = {
-    **dict.fromkeys((".dot", ".gv"), lambda text, _: parse_dot(text)),
-    **dict.fromkeys((".graphml", ".xml"), _parse_graphml),
-    ".gml": _parse_gml,
-    **dict.fromkeys((".edgelist", ".edges", ".csv", ".tsv", ".txt"), parse_edge_list),
-}

@@ -1,10 +1,11 @@
 """One variable from a MATLAB file, v4 to v7.3. `sys.A` names a field of a struct."""
 
+import codecs
 import io
 import math
 import warnings
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -13,14 +14,24 @@ from .. import limits
 from ..faults import Fault, listed, require_room, suggest
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_OCTAVE = (b"Octave-1-", b"\x1f\x8b")
 _NUMERIC = ("double", "single", "logical", "int", "uint")
 _PACKED = ("A", "B", "C", "D")  # Modelica saves them as one matrix ABCD, with the number of states in nx
 
 
-def read_mat(data: bytes, variable: str | None) -> Any:
-    if data.lstrip().startswith((b"# Created by Octave", b"# name:", b"Octave-1-")):
-        raise Fault("this is Octave's own format", "Save it with `save -v7 plant.mat A B C`.")
-    return (_read_hdf5 if _HDF5 in (data[:8], data[512:520]) else _read_classic)(io.BytesIO(data), variable)
+def is_text(start: bytes) -> bool:
+    """Whether a .mat file with this start is text, as Octave's `save` and MATLAB's `save -ascii` write."""
+    marked = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return marked or not (b"\0" in start or start.startswith((b"MATLAB", _HDF5, *_OCTAVE)))
+
+
+def read_mat(file: BinaryIO, variable: str | None) -> Any:
+    start = file.read(520)
+    file.seek(0)
+    if start.startswith(_OCTAVE):
+        cause = "this is Octave's own binary or zipped format"
+        raise Fault(cause, "Save it with `save -v7 plant.mat A B C`, or with plain `save`.")
+    return (_read_hdf5 if _HDF5 in (start[:8], start[512:]) else _read_classic)(file, variable)
 
 
 def choose(variable: str | None, names: Iterable[str], kind: str = "variable") -> str:
@@ -48,18 +59,29 @@ def _read_classic(file: Any, variable: str | None) -> Any:
     from scipy.io import loadmat
     from scipy.io.matlab import MatlabObject, MatlabOpaque
 
-    with warnings.catch_warnings(action="ignore"):  # every object is called "None", so two of them clash
-        loaded: dict[str, Any] = loadmat(file)
-    objects = [name for name, value in loaded.items() if isinstance(value, MatlabOpaque)]
-    variables = {name: value for name, value in loaded.items() if name[:2] != "__" and name not in objects}
-    if {"ABCD", "nx"} <= variables.keys():
-        packed, n = variables["ABCD"], int(variables["nx"].item())
-        blocks = packed[:n, :n], packed[:n, n:], packed[n:, :n], packed[n:, n:]
-        variables = dict(zip(_PACKED, blocks, strict=True)) | variables
+    def load(name: str) -> Any:
+        shape, kind = variables[name]
+        if kind not in ("sparse", "logical"):  # a logical one may be sparse too
+            require_room(math.prod(shape))
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return loadmat(file, variable_names=[name])[name]
+        except ValueError:
+            if kind != "logical":
+                raise
+            cause = f"{name} is a sparse logical matrix as Octave saves it, which SciPy cannot read"
+            raise Fault(cause, f"Save double({name}) in its place.") from None
+
+    variables, has_objects = _contents(file)
     name, *fields = variable.split(".") if variable else [None]
-    if objects and (name not in variables if name else not variables):
+    if {"ABCD", "nx"} <= variables.keys() and name not in variables:
+        packed, n = load("ABCD"), int(load("nx").item())
+        blocks = packed[:n, :n], packed[:n, n:], packed[n:, :n], packed[n:, n:]
+        value = blocks[_PACKED.index(choose(name, [*_PACKED, *variables]))]
+    elif has_objects and (name not in variables if name else not variables):
         raise _object_fault()
-    value = variables[choose(name, variables)]
+    else:
+        value = load(choose(name, variables))
     while not isinstance(value, MatlabObject | MatlabOpaque):
         if not fields and not value.dtype.names:
             return value
@@ -68,6 +90,33 @@ def _read_classic(file: Any, variable: str | None) -> Any:
             raise Fault(f"{variable or 'it'} is an array of structs", "Save each matrix as its own variable.")
         value = value[field].item()
     raise _object_fault()
+
+
+def _contents(file: Any) -> tuple[dict[str, tuple[tuple[int, ...], str]], bool]:
+    """The shape and class of each variable, from its header alone, and whether there are objects too."""
+    from scipy.io import whosmat
+    from scipy.io.matlab import matfile_version
+
+    if matfile_version(file)[0] == 0:
+        return {name: (shape, kind) for name, shape, kind in whosmat(file)}, False
+    # whosmat stops at an object, so it is shown the start of one variable at a time.
+    file.seek(0)
+    header, variables, has_objects = file.read(128), {}, False
+    while len(tag := file.read(8)) == 8:
+        size = int.from_bytes(tag[4:], "little" if header.endswith(b"IM") else "big")
+        start = file.read(min(size, 4096))
+        file.seek(size - len(start), io.SEEK_CUR)
+        part: Any = io.BytesIO(header + tag + start)
+        try:
+            ((name, shape, kind),) = whosmat(part)
+        except TypeError:
+            has_objects = True
+            continue
+        if kind == "opaque":
+            has_objects = True
+        elif not name.startswith("__"):
+            variables[name] = shape, kind
+    return variables, has_objects
 
 
 def _read_hdf5(file: Any, variable: str | None) -> Any:

@@ -1,43 +1,84 @@
-"""Matrices from .mat, .npy, .npz and .csv files. None of them is ever unpickled."""
+"""Matrices from MATLAB, Octave, NumPy, Excel and text files. None of them is ever unpickled."""
 
-import io
 import math
-import re
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from .. import limits
-from ..faults import Context, Fault, counted, first_line, require_room, shown
-from .matlab import choose, read_mat
-from .table import Row, number, parse_table, require_clear_decimals
-from .text import decode, read_bytes
+from ..faults import Context, Fault, Note, first_line, require_room
+from ..schema import FileKeys
+from . import matlab, workbook
+from .foreign import unknown_format
+from .matlab import choose
+from .matrix_table import read_matrix_table
+from .matrix_text import require_few_numbers, text_table
+from .octave import is_octave_text, read_octave
+from .pasted import looks_pasted, parse_pasted
+from .table import Table, entry
+from .text import decode, opened
+from .wanted import Labelled, Wanted
 
 
-def read_matrix_file(path: Path, variable: Any, context: Context) -> Any:
-    """A dense or sparse matrix of any number type."""
-    suffix = path.suffix.lower()
-    if suffix not in (*_BINARY, *_TEXT):
-        raise Fault(
-            "this is not a known kind of matrix file", f"Save it as one of {', '.join([*_BINARY, *_TEXT])}."
-        )
-    if variable is not None and suffix not in (".mat", ".npz"):
-        raise Fault(f"a {suffix} file holds one matrix, with no name", "Remove `var`.")
-    data = read_bytes(path, limits.DATA_BYTES)
-    if suffix in _TEXT:
-        return _read_csv(decode(data, path.name, context), path.name, context)
+def read_matrix_file(path: Path, keys: FileKeys, wanted: Wanted, context: Context) -> Labelled:
+    """Its values are a dense or sparse matrix of any number type, or entries as text."""
+    suffix, note = path.suffix.lower(), context.notes_on(path.name)
+    if suffix not in SUFFIXES:
+        raise unknown_format(path, "matrix", SUFFIXES)
+    if suffix in workbook.SUFFIXES:
+        keys.allow("a workbook", "sheet", "range", "header", "index")
+        return _from_table(workbook.read_sheet(path, keys.sheet, keys.range, note), keys, wanted, note)
+    with opened(path, limits.DATA_BYTES) as (file, size):
+        is_text = suffix in _TEXT or (suffix == ".mat" and matlab.is_text(file.read(200)))
+        file.seek(0)
+        if not is_text:
+            return Labelled(_read_binary(file, suffix, keys))
+        # Only one of Octave's variables is read, so the others must not count against its size.
+        require_few_numbers(file, size, wanted if keys.var is None else Wanted())
+        text = decode(file.read(), path.name, context)
+    if is_octave_text(text):
+        keys.allow("an Octave file", "var")
+        return Labelled(read_octave(text, keys.var))
+    if keys.header is None and looks_pasted(text):
+        keys.allow("a text file with one matrix")
+        return Labelled(parse_pasted(text))
+    keys.allow("a text file with one matrix", "header", "index")
+    cells = Wanted(lambda rows, columns: columns > 1) if keys.index else wanted
+    return _from_table(text_table(text, cells, note), keys, wanted, note)
+
+
+def _from_table(table: Table, keys: FileKeys, wanted: Wanted, note: Note) -> Labelled:
+    """Rows with a gap between them are one matrix, unless the first block alone would do as well."""
+    numeric = [row for row in table.head() if entry(row.cells[-1]) is not None]
+    gaps = [(k, b.line - a.line) for k, (a, b) in enumerate(pairwise(numeric), 1) if b.line > a.line + 1]
+    double_spaced = len(gaps) == len(numeric) - 1 and all(step == 2 for _, step in gaps)
+    if gaps and keys.range is None and not (double_spaced and len(gaps) > 1):
+        (height, step), width = gaps[0], len(numeric[0].cells)
+        cause, line = "more numbers follow a gap here, so it may hold two matrices", numeric[height].line
+        alone = wanted.fits(height, width) or wanted.fits(height, width - 1)
+        if not table.separator and (alone or step > 2):
+            raise Fault(cause, "Give the cells to read beside `file`, such as `range: A1:B2`.", line)
+        if alone and step > 2:
+            raise Fault(cause, "Keep one matrix a file, with no empty lines in it.", line)
+        if alone:
+            note(f"the rows before and after the gap above line {line} are read as one matrix")
+    return read_matrix_table(table, keys.header, keys.index, wanted, note)
+
+
+def _read_binary(file: BinaryIO, suffix: str, keys: FileKeys) -> Any:
+    keys.allow(f"a {suffix} file", *(() if suffix == ".npy" else ("var",)))
     try:
-        matrix = _BINARY[suffix](data, None if variable is None else str(variable))
+        matrix = _BINARY[suffix](file, keys.var)
     except Fault:
         raise
     except Exception as error:  # on a damaged file these libraries raise nearly anything
-        raise Fault(
-            f"it is damaged, or not a {suffix} file ({first_line(error)})", "Save it again."
-        ) from None
+        cause = f"it is damaged, or not a {suffix} file ({first_line(error)})"
+        raise Fault(cause, "Save it again.") from None
     if matrix.dtype.kind not in "biufc":
-        raise Fault(f"{variable or 'it'} is not a numeric matrix", "Save a plain array of numbers.")
+        raise Fault(f"{keys.var or 'it'} is not a numeric matrix", "Save a plain array of numbers.")
     return matrix
 
 
@@ -54,77 +95,26 @@ def _read_npy(file: Any) -> Any:
     return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def _read_npz(data: bytes, variable: str | None) -> Any:
+def _read_npz(file: BinaryIO, variable: str | None) -> Any:
     from zipfile import ZipFile
 
-    with ZipFile(io.BytesIO(data)) as archive:
+    with ZipFile(file) as archive:
         names = [name.removesuffix(".npy") for name in archive.namelist()]
         if variable is None and {"format", "shape", "data"} <= set(names):
             from scipy.sparse import load_npz
 
             require_room(max(member.file_size for member in archive.infolist()) // 8)
-            return load_npz(io.BytesIO(data))
-        with archive.open(f"{choose(variable, names)}.npy") as file:
-            return _read_npy(file)
-
-
-def _read_csv(text: str, name: str, context: Context) -> Any:
-    rows, separator = parse_table(text)
-    rows = _without_labels(rows, separator)
-    require_clear_decimals(rows, separator)
-    if separator == "," and all(re.fullmatch(r"-?\d+(,\d*[1-9])?", ",".join(row.cells)) for row in rows):
-        _check_lone_commas(rows, name, context)
-    return np.array([_numbers(row, rows[0]) for row in rows])
-
-
-def _without_labels(rows: list[Row], separator: str) -> list[Row]:
-    """Leave out titles, a header, and a first column that labels or counts the rows."""
-    start = next((k for k, row in enumerate(rows) if not _is_heading(row)), None)
-    if start is None:
-        raise Fault("it holds no numbers", "Write one row of the matrix a line.")
-    header, rows = rows[start - 1].cells if start else [], rows[start:]
-    if not separator.isspace() and len(header) > len(rows[0].cells):
-        cause = f"this row has {counted(len(rows[0].cells), 'cell')}, but the header has {len(header)}"
-        raise Fault(cause, "Fill every cell, with 0 if need be.", rows[0].line)
-    counted_rows = len(header) == len(rows[0].cells) and header[0] in ("", "index")
-    named_rows = all(row.cells[0][:1].isalpha() and number(row.cells[0]) is None for row in rows)
-    return [Row(line, cells[1:]) for line, cells in rows] if counted_rows or named_rows else rows
-
-
-def _is_heading(row: Row) -> bool:
-    """Text alone, or the column numbers that pandas writes after an empty corner."""
-    numbered = ["", *map(str, range(len(row.cells) - 1))]
-    return row.cells == numbered or all(number(cell) is None for cell in row.cells)
-
-
-def _check_lone_commas(rows: list[Row], name: str, context: Context) -> None:
-    """One column with decimal commas looks just like two columns of whole numbers."""
-    pairs = [row for row in rows if len(row.cells) == 2]
-    for line, (whole, fraction) in pairs:
-        if whole == "-0" or fraction.startswith("0") or len(pairs) < len(rows):
-            cause = f"'{whole},{fraction}' may be one number or two"
-            raise Fault(cause, "Use decimal points, or put `sep=;` on the first line.", line)
-    if pairs:
-        context.note(
-            f"{name} is read as two columns; if its commas are decimal, put `sep=;` on its first line"
-        )
-
-
-def _numbers(row: Row, first: Row) -> list[float | None]:
-    values = [number(cell) for cell in row.cells]
-    if None in values:
-        column = values.index(None)
-        found = f"{shown(cell)}, which is not a number" if (cell := row.cells[column]) else "empty"
-        raise Fault(f"column {column + 1} is {found}", "Fill every cell with a plain number.", row.line)
-    if len(values) != len(first.cells):
-        cause = f"this row has {counted(len(values), 'number')}, but line {first.line} has {len(first.cells)}"
-        raise Fault(cause, "Make every row the same length.", row.line)
-    return values
+            file.seek(0)
+            return load_npz(file)
+        with archive.open(f"{choose(variable, names)}.npy") as member:
+            return _read_npy(member)
 
 
 _TEXT = (".csv", ".tsv", ".txt", ".dat")
-_BINARY: dict[str, Callable[[bytes, str | None], Any]] = {
-    ".mat": read_mat,
-    ".npy": lambda data, _: _read_npy(io.BytesIO(data)),
+_BINARY: dict[str, Callable[[BinaryIO, str | None], Any]] = {
+    ".mat": matlab.read_mat,
+    ".npy": lambda file, _: _read_npy(file),
     ".npz": _read_npz,
 }
+BINARY_SUFFIXES = tuple(_BINARY)
+SUFFIXES = (*_BINARY, *workbook.SUFFIXES, *_TEXT)

@@ -2,11 +2,17 @@
 
 import codecs
 import difflib
+import io
 import re
 import unicodedata
+from collections.abc import Generator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from ..faults import Context, Fault, suggest
+
+CURLY_QUOTES = "“”„‘’‚«»"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,25 +26,40 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as `surrogateescape` marks what i
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f]")
 
 
+@contextmanager
+def opened(path: Path, limit: int) -> Generator[tuple[BinaryIO, int]]:
+    """A file of at most `limit` bytes, in which one can seek, and its size."""
+    with ExitStack() as stack:
+        try:
+            if path.is_dir():
+                raise Fault("this is a folder", "Name a file in it.")
+            file: BinaryIO = stack.enter_context(path.open("rb"))
+            if not (size := path.stat().st_size):  # a pipe or a device has no size
+                data = file.read(limit + 1)
+                file, size = io.BytesIO(data), len(data)
+        except FileNotFoundError:
+            raise Fault("there is no such file", _neighbour(path)) from None
+        except (OSError, ValueError) as error:
+            raise _unreadable(error) from None
+        if size > limit:
+            raise Fault(
+                f"the file is larger than {limit // 10**6} MB, the limit for its format",
+                "Keep large matrices in .npz or .mat files, and large graphs in edge lists.",
+            )
+        try:
+            yield file, size
+        except OSError as error:
+            raise _unreadable(error) from None
+
+
+def _unreadable(error: Exception) -> Fault:
+    cause = error.strerror if isinstance(error, OSError) else error
+    return Fault(f"cannot read the file ({cause})", "Check its name and permissions.")
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
-    try:
-        if path.is_dir():
-            raise Fault("this is a folder", "Name a file in it.")
-        size = path.stat().st_size
-        if size <= limit:
-            with path.open("rb") as file:
-                data = file.read(size or limit + 1)  # a pipe or a device has no size
-            if len(data) <= limit:
-                return data
-    except FileNotFoundError:
-        raise Fault("there is no such file", _neighbour(path)) from None
-    except (OSError, ValueError) as error:
-        cause = error.strerror if isinstance(error, OSError) else error
-        raise Fault(f"cannot read the file ({cause})", "Check its name and permissions.") from None
-    raise Fault(
-        f"the file is larger than {limit // 10**6} MB, the limit for its format",
-        "Keep large matrices in .npz or .mat files, and large graphs in edge lists.",
-    )
+    with opened(path, limit) as (file, _):
+        return file.read()
 
 
 def read_text(path: Path, limit: int, context: Context) -> str:
@@ -67,6 +88,10 @@ def decode(data: bytes, name: str, context: Context, declared: str | None = None
 def plain_name(name: str) -> str:
     """One spelling for names that look the same: macOS stores accents apart from their letters."""
     return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def named_character(character: str) -> str:
+    return f"{character} (U+{ord(character):04X}, {unicodedata.name(character, 'unnamed').lower()})"
 
 
 def suggest_file(path: Path, names: list[str], kind: str) -> str:

@@ -1,0 +1,68 @@
+"""Whether a table that is given as a graph holds an adjacency matrix, and not a list of edges."""
+
+from collections.abc import Sequence
+from itertools import product
+
+from .columns import named_columns
+from .table import SAMPLE, Row, counts, entry
+
+
+def is_matrix(head: Sequence[Row]) -> bool:
+    """Whether this start of a table may be a square matrix, perhaps with titles, a header and row labels."""
+    rows = [row.cells for row in head]
+    if any(row.attributes for row in head) or any(map(named_columns, rows[:10])):
+        return False
+    first = next((k for k, row in enumerate(rows) if len(row) > 1 and entry(row[-1]) is not None), len(rows))
+    if 0 < first < len(rows) - 1 and _labels_match(rows[first - 1], rows[first:]):
+        return True  # even with a row of totals or a column of remarks, which its reader will refuse
+    for start, label in product((first, first + 1), (0, 1)):  # the first row of numbers may be the header
+        body, header = rows[start:], rows[start - 1] if 0 < start < len(rows) else []
+        size = len(body[0]) - label if body else 0
+        square = len(body) == size or (len(head) == SAMPLE and len(body) < size)
+        if size < 2 or not square or any(len(row) != size + label for row in body):
+            continue
+        labels, columns = [row[0] for row in body] if label else [], header[-size:]
+        matched = bool(labels) and set(labels) <= set(columns) and len(set(labels)) == len(labels)
+        if matched and not counts(columns):
+            return True
+        if start > first and not counts(columns):
+            continue
+        cornered = len(header) == size + 1 and not header[0]
+        if not (
+            matched
+            or cornered
+            or all(entry(cell) is None for cell in labels)
+            or (counts(labels) and size > 2)
+        ):
+            continue
+        block = [row[label:] for row in body]
+        if size > 3 or (size == 3 and label and not cornered):  # too wide for an edge list without a header
+            if all(entry(cell) is not None for cell in block[0]):
+                return True
+        elif _is_small_matrix(block, bool(label or (header and start == first))):
+            return True
+    return False
+
+
+def _labels_match(header: Sequence[str], body: Sequence[Sequence[str]]) -> bool:
+    """Whether the first two rows are named like columns, and have a number where an edge has its target."""
+    names = {
+        row[0] for row in body[:2] if len(row) > 2 and entry(row[0]) is None and entry(row[1]) is not None
+    }
+    return len(names) == 2 and names <= set(header)
+
+
+def _is_small_matrix(block: Sequence[Sequence[str]], labelled: bool) -> bool:
+    """Two or three rows may be as many edges. A matrix, so read, has loops, repeats or odd names."""
+    values = [[value for cell in row if (value := entry(cell)) is not None] for row in block]
+    if any(len(row) != len(block) for row in values):
+        return False
+    flat, pairs = [value for row in values for value in row], [(row[0], row[1]) for row in values]
+    as_edges = len(set(pairs)) == len(pairs) and all(
+        a != b and a.is_integer() and b.is_integer() and min(a, b) >= 0 for a, b in pairs
+    )
+    if len(block) == 3:
+        return not as_edges or {values[k][k] for k in range(3)} in ({0}, {1})
+    if set(flat) <= {0, 1}:
+        return not as_edges or labelled or not all(cell.isdigit() for row in block for cell in row)
+    return not as_edges and min(flat) <= 0

@@ -1,0 +1,207 @@
+"""The matrix in a table, without its titles, header and row labels."""
+
+import re
+from array import array
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ....agents.arrays import Array
+from .. import limits
+from ..faults import Fault, Note, counted, listed, shown, too_many_numbers
+from .table import ERROR_VALUE, DecimalMarks, Quoted, Row, Table, counts, entry
+from .wanted import Labelled, Wanted
+
+_INDEX_TITLES = ("", "index", "Unnamed: 0")
+_LIKELY_INDEX_TITLES = ("row", "rows", "idx", "index", "id", "no", "no.", "nr", "#", "state", "node", "agent")
+_ALMOST_A_NUMBER = re.compile(rf"(?:[-+*/^()\[\].,'= ]|\d[eEfFij]?|pi|sqrt)+|{ERROR_VALUE.pattern}")
+_WHOLE = re.compile(r"-?\d+")
+
+
+class _Doubt(NamedTuple):
+    """A first row or column of numbers that may be labels."""
+
+    likely: bool  # enough to refuse, where the matrix fits either way
+    plain: bool  # enough to take as labels, where the matrix fits in no other way
+
+
+def read_matrix_table(
+    table: Table, header: bool | None, index: bool | None, wanted: Wanted, note: Note
+) -> Labelled:
+    """`header` and `index` say if the first row and the first column are labels. None: the file tells."""
+    head = table.head()
+    start = 0 if header is False else _headings(head, header)
+    if start >= len(head):
+        raise Fault("it holds no numbers", "Write one row of the matrix a line.")
+    headings, sample = head[:start], head[start:]
+    width = len(sample[0].cells)
+    titles = next((row.cells for row in reversed(headings) if len(row.cells) >= width - 1), [])
+    if not table.separator.isspace() and len(titles) > width:
+        cause = f"this row has {counted(width, 'cell')}, but the header has {len(titles)}"
+        raise Fault(cause, "Fill every cell, with 0 if need be.", sample[0].line)
+    if index is None and width > 1 and _has_row_labels(titles, sample):
+        index = True
+    values, labels = _numbers(islice(table, start, None), int(bool(index)), table.separator, note)
+
+    doubts = {
+        "header": None if header is not None or len(titles) == width else _header_doubt(sample, index, table),
+        "index": None if index is not None else _index_doubt(sample, titles, wanted, table),
+    }
+    taken = _settle(doubts, values.shape, wanted, sample[0].line, note)
+    if "header" in taken:
+        values, labels, titles, headings = values[1:], labels[1:], sample[0].cells, head[: start + 1]
+    if "index" in taken:
+        values, labels = values[:, 1:], [f"{value:.0f}" for value in values[:, 0]]
+    for row in headings[:8]:
+        if not header or row is not headings[-1]:
+            kind = "the header" if row.cells is titles else "a title"
+            note(f"line {row.line}, {shown(', '.join(row.cells))}, is taken as {kind}")
+    if len(headings) > 8:
+        note(f"everything up to line {headings[-1].line} is taken as titles")
+    if labels:
+        note(f"the first column ({listed(labels, 3)}) is taken as the labels of the rows")
+    columns = titles[-values.shape[1] :] if len(titles) - values.shape[1] in (0, bool(labels)) else ()
+    return Labelled(values, tuple(labels), tuple(columns))
+
+
+def _headings(head: Sequence[Row], header: bool | None) -> int:
+    """How many rows stand above the numbers."""
+    start = 0
+    for row, below in zip(head, [*head[1:], None], strict=False):
+        if any(entry(cell) is not None for cell in row.cells):
+            break
+        damaged = all(_ALMOST_A_NUMBER.fullmatch(cell) for cell in row.cells)
+        if damaged and not header and below and len(below.cells) == len(row.cells):
+            return start  # such as 1/3 or #N/A, which are refused as numbers
+        start += 1
+    if start + 1 >= len(head):
+        return start + bool(header and not start)
+    first, rest = head[start].cells, head[start + 1 :]
+    titled = start and len(head[start - 1].cells) == len(rest[0].cells)
+    if header and (not start or (counts(first) and not titled)):
+        return start + 1
+    return start + (not titled and _labels_columns(first, rest))
+
+
+def _labels_columns(cells: Sequence[str], rest: Sequence[Row]) -> bool:
+    """Whether a row with numbers in it is the header of a table that also labels its rows."""
+    if len(cells) == len(rest[0].cells) - 1:  # as pandas prints a table
+        corner, labels = "", cells
+    elif len(cells) == len(rest[0].cells) and entry(cells[0]) is None:
+        corner, labels = cells[0], cells[1:]
+    else:
+        return False
+    first_column = [row.cells[0] for row in rest]
+    if len(set(labels)) < len(labels) or len(set(first_column)) < len(rest) or ERROR_VALUE.match(corner):
+        return False
+    if len(labels) > 1 and set(first_column) <= set(labels) and len(rest) > 1:
+        return True
+    if any(counts(labels, k) and counts(first_column, k) for k in (0, 1)):
+        return True
+    named = all(map(_is_word, first_column))
+    if cells[0] == "":
+        return counts(labels) or any(map(_is_word, labels)) or named
+    return not corner and named
+
+
+def _has_row_labels(titles: Sequence[str], sample: Sequence[Row]) -> bool:
+    width, first_column = len(sample[0].cells), [row.cells[0] for row in sample]
+    if all(map(_is_word, first_column)) or (len(titles) == width and titles[0] in _INDEX_TITLES):
+        return True
+    return bool(titles) and _labels_columns(titles, sample)
+
+
+def _is_word(cell: str) -> bool:
+    return bool(cell) and entry(cell) is None and not _ALMOST_A_NUMBER.fullmatch(cell)
+
+
+def _header_doubt(sample: Sequence[Row], index: bool | None, table: Table) -> _Doubt | None:
+    first, *rest = (row.cells[bool(index) :] for row in sample)
+    if not rest or not counts(first):
+        return None
+    spelling = _spelling(rest, table)
+    return _Doubt(spelling != "mixed", spelling == "floats" or len(first) > 2)
+
+
+def _index_doubt(sample: Sequence[Row], titles: Sequence[str], wanted: Wanted, table: Table) -> _Doubt | None:
+    first, rest = [row.cells[0] for row in sample], [row.cells[1:] for row in sample]
+    if not rest[0] or not (counts(first) or counts(first, 1)):
+        return None
+    if len(titles) == len(rest[0]) + 1:
+        return _Doubt(True, True) if titles[0].lower() in _LIKELY_INDEX_TITLES else None
+    if len(titles) == len(rest[0]) and (table.separator == " " or isinstance(first[0], Quoted)):
+        return _Doubt(True, True)  # as R and pandas print a table
+    if not counts(first):
+        return None
+    spelling = _spelling(rest, table)
+    # One row such as 0,0.1 is common, but nobody types 0,1.0.
+    plain = spelling == "floats" and (len(first) > 1 or any(cell.endswith(".0") for cell in rest[0]))
+    likely = plain or (spelling != "mixed" and len(first) > 1 and not wanted.may_count)
+    return _Doubt(likely, plain or len(first) > 2)
+
+
+def _spelling(rows: Sequence[Sequence[str]], table: Table) -> str:
+    """pandas spells each column in one way: "floats" if all have points, and never "mixed"."""
+    if not table.separator:
+        return "unknown"
+    columns = [{bool(_WHOLE.fullmatch(cell)) for cell in column} for column in zip(*rows, strict=False)]
+    if any(len(column) > 1 for column in columns):
+        return "mixed"
+    return "unknown" if {True} in columns else "floats"
+
+
+def _settle(
+    doubts: dict[str, _Doubt | None], shape: Sequence[int], wanted: Wanted, line: int, note: Note
+) -> list[str]:
+    """Which of "header" and "index" are labels after all. Never both: pandas then leaves the corner empty."""
+    fits = wanted.fits(*shape)
+    fitting = {
+        key: doubt
+        for key, doubt in doubts.items()
+        if doubt and wanted.fits(shape[0] - (key == "header"), shape[1] - (key == "index"))
+    }
+    for key, doubt in fitting.items():
+        part = "first row" if key == "header" else "first column"
+        if not fits and doubt.plain and len(fitting) == 1:
+            return [key]
+        if not fits or doubt.likely:
+            cause = f"its {part} counts up, so it may be the {key} that pandas writes, or part of the matrix"
+            raise Fault(cause, f"Add `{key}: true` beside `file` to skip it, or `{key}: false`.", line)
+        if shape[key == "header"] > 1:
+            note(f"the {part} is read as numbers; if it only counts, add `{key}: true` beside `file`")
+    return []
+
+
+def _numbers(rows: Iterable[Row], skip: int, separator: str, note: Note) -> tuple[Array, list[str]]:
+    """The matrix, and the labels in its first `skip` columns."""
+    values, labels, marks = array("d"), list[str](), DecimalMarks(separator)
+    width, first, height = 0, 0, 0
+    for line, cells, _ in rows:
+        if skip:
+            labels.append(cells[0])
+            cells = cells[1:]
+        try:
+            values.fromlist(list(map(float, cells)))
+        except ValueError:
+            values.extend(_entry(cell, skip + k, line) for k, cell in enumerate(cells, 1))
+        marks.see(line, cells)
+        if not height:
+            width, first = len(cells), line
+        elif len(cells) != width:
+            cause = f"this row has {counted(len(cells), 'number')}, but line {first} has {width}"
+            raise Fault(cause, "Make every row the same length.", line)
+        height += 1
+        if len(values) > limits.NUMBERS:
+            raise too_many_numbers()
+    marks.check(note)
+    return np.frombuffer(values).reshape(height, width), labels
+
+
+def _entry(cell: str, column: int, line: int) -> float:
+    if (value := entry(cell)) is not None:
+        return value
+    found = f"{shown(cell)}, which is not a number" if cell else "empty"
+    remedy = "Fill every cell with a plain number, or mark labels with `header: true` or `index: true`."
+    raise Fault(f"column {column} is {found}", remedy, line)

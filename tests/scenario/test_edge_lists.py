@@ -1,0 +1,231 @@
+"""Each form of an edge list is read as it was meant, or refused by name."""
+
+import pytest
+
+from swarmlqg.agents.errors import InputError
+from swarmlqg.launch.scenario import build
+from swarmlqg.runtime.problem import Edge
+
+
+def written(problem):
+    """Such as "a>b@0.1 | b>c~0.05", with the delay after @ and the loss after ~."""
+    return " | ".join(
+        f"{e.source}>{e.target}" + f"@{e.delay}" * bool(e.delay) + f"~{e.loss}" * bool(e.loss)
+        for e in problem.edges
+    )
+
+
+CHAIN = "a>b | b>c"
+READ = [
+    # Arrows
+    *(
+        (f"a{arrow}b\nb{arrow}c", CHAIN, "")
+        for arrow in ("->", " -> ", " → ", "→", " => ", " --> ", "\t->\t")
+    ),
+    ("b <- a\nc ← b", CHAIN, ""),
+    ("a -> b -> c", CHAIN, ""),
+    ("a -> b;\nb -> c;", CHAIN, ""),
+    ("a->b, b->c", CHAIN, ""),
+    ("a -> b\nb c", CHAIN, ""),
+    ("a <-> b\nb -> c", "a>b | b>a | b>c", "both ways"),
+    ("a -- b", "a>b | b>a", "both ways"),
+    ("Drone 1 -> Drone 2\nDrone 2 -> tail", "Drone 1>Drone 2 | Drone 2>tail", ""),
+    ('"x -> y" -> "New York"', "x -> y>New York", ""),
+    ("from,to,delay\na -> b, 0.1\nb -> c, 0.2", "a>b@0.1 | b>c@0.2", ""),
+    ("a -> b 0.5\nb -> c 0.5", CHAIN, "third column is ignored"),
+    ("a -> b {'delay': 0.1}", "a>b@0.1", ""),
+    ("a -> b  # the lead\nb -> c", CHAIN, "comment"),
+    ("from,to,label\na,b,a->b\nb,c,b->c", CHAIN, "ignored: label"),
+    # Python and MATLAB
+    ("[('a', 'b'), ('b', 'c')]", CHAIN, "'b' hears 'a'"),
+    ('edges = [\n    ["a", "b"],\n    # the tail\n    ["b", "c"],\n]\n', CHAIN, "comment: line 3"),
+    ("('a', 'b')\n('b', 'c')\n", CHAIN, ""),
+    ("(a, b), (b, c)", CHAIN, ""),
+    ("{('a', 'b'), ('b', 'c')}", CHAIN, ""),
+    ("OutEdgeView([('a', 'b'), ('b', 'c')])", CHAIN, ""),
+    ("EdgeView([('a', 'b')])", "a>b | b>a", "both ways"),
+    ("[('a', 'b', {'delay': np.float64(0.1), 'w': 2}), ('b', 'c', {'delay': nan})]", "a>b@0.1 | b>c", ": w"),
+    ("[('a', 'b', 0.5)]", "a>b", "third column is ignored"),
+    ("[(np.int64(1), np.int64(2))]", "1>2", ""),
+    ("[[1 2]\n [2 3]\n [3 4]]", "1>2 | 2>3 | 3>4", ""),
+    ("array([[1, 2],\n       [2, 3]], dtype=int32)", "1>2 | 2>3", ""),
+    ("[1 2; 2 3; 3 4]", "1>2 | 2>3 | 3>4", ""),
+    ('[("it\'s", \'a, "b"\')]', 'it\'s>a, "b"', ""),
+    ("1.000000000000000000e+00 2.000000000000000000e+00", "1>2", "whole numbers"),
+    # Headers and units
+    ("from,to,Delay [ms],loss_pct\na,b,70,0.5", "a>b@0.07~0.005", "in ms"),
+    ("from;to;delay (µs);Loss %\na;b;1,5;2,5%", "a>b@1.5e-06~0.025", "decimal mark"),
+    ("from,to,delayMs,packet loss\na,b,1 s,5%", "a>b@1.0~0.05", ""),
+    ("from,to,latency in ms\na,b,10\nb,c,\nc,d,NaN", "a>b@0.01 | b>c | c>d", "NaN counts as not given"),
+    ("from,to,delay,latency,max_delay\na,b,0.1,9,9", "a>b@0.1", "ignored: max_delay"),
+    ("from,to,weight,path_loss_dB,colour\na,b,1,80,red", "a>b", "ignored: weight, path_loss_dB, colour"),
+    ("from to delay (ms) loss %\na b 10 5", "a>b@0.01~0.05", "in ms"),
+    ("from to delay in ms\na b 10", "a>b@0.01", "in ms"),
+    ("from,to\na,b\nFrom,To\nb,c", CHAIN, "header is repeated"),
+    ("from,to,unit\na,b,7th", "a>b", "ignored: unit"),
+    ("from,to\na,b;c\nb,d", "a>b;c | b>d", "looks like a list of others: 'b;c'"),
+    ("# source target delay\na b 0.1", "a>b@0.1", ""),
+    ("#,from,to\n1,a,b\n2,b,c", CHAIN, "ignored: column 1"),
+    ("EndNodes_1,EndNodes_2,Weight\na,b,1", "a>b", "ignored: Weight"),
+    ("Source,Target,Type\na,b,Undirected\nb,c,Directed", "a>b | b>a | b>c", "both ways"),
+    ("from,to,bidirectional\na,b,TRUE\nb,c,no", "a>b | b>a | b>c", "both ways"),
+    ("0,1\na,b\nb,c", CHAIN, "line 1 is taken as the header"),
+    (",0,1\n0,a,b\n1,b,c", CHAIN, "line 1 is taken as the header"),
+    (",0,1\n0,1,2\n1,2,3", "1>2 | 2>3", "line 1 is taken as the header"),
+    ("u,v,delay\n1,2,0.1", "1>2@0.1", "line 1 is taken as the header"),
+    ("leader follower\nfollower tail", "leader>follower | follower>tail", ""),
+    ("node1 node2\nnode3 node4", "node1>node2 | node3>node4", "taken as an edge"),
+    ("0,1\n1,2\n2,0", "0>1 | 1>2 | 2>0", ""),
+    ("0 1\n1 0", "0>1 | 1>0", ""),
+    ("1 2 0.5\n2 3 0.7\n1 3 0.1", "1>2 | 2>3 | 1>3", "third column is ignored"),
+    ("a,b;\nb,c;", CHAIN, ""),
+    ("'a','b'\n“b”,“c”", CHAIN, "quotes around names"),
+    # Hashes
+    ("#1,#2\n#2,#3", "#1>#2 | #2>#3", ""),
+    ("#1,tail\nlead,#1", "#1>tail | lead>#1", ""),
+    ("lead #1\n#1 #2", "lead>#1 | #1>#2", ""),
+    ("#1 -> #2\n#2 -> #3", "#1>#2 | #2>#3", ""),
+    ("from,to,delay\n#1,#2,0.1", "#1>#2@0.1", ""),
+    ("from,to\n# 1,# 2\n# 2,# 3", "# 1># 2 | # 2># 3", ""),
+    ("lead,Drone #2\nlead,Drone", "lead>Drone #2 | lead>Drone", ""),
+    ("from,to,delay\nlead,Drone # 2,0.1\nDrone # 2,C#,0.2", "lead>Drone # 2@0.1 | Drone # 2>C#@0.2", ""),
+    ('"#1",lead\nlead,"x # y"', "#1>lead | lead>x # y", ""),
+    ("a,b\n#a,c\n# b,d\nb,c", CHAIN, "comment: lines 2, 3"),
+    ("1 2\n#2 4\n2 3", "1>2 | 2>3", "comment: line 2"),
+    ("#my graph\na b\nb c", CHAIN, "comment: line 1"),
+    ("a,b # x, y\nb,c", CHAIN, "comment"),
+    ("host:1,base", "host:1>base", ""),
+    ("a,b # the lead, in front\nb,c # the tail", CHAIN, "comment"),
+    ("from,to,delay\na,b,0.1 # 1\nb,c # none", "a>b@0.1 | b>c", "comment"),
+]
+REFUSED = [
+    ("1 -> 2, 3", "may be one more agent"),
+    ("a -> b, c", "which of these 3 cells"),
+    ("a -> b c", "which of these 3 cells"),
+    ("a, b -> c\nc -> d", "several names before an arrow"),
+    ("a, b -> c", "does not look like a name"),
+    ("a -> {b, c}", "which of these 3 cells"),
+    ("a ->", "is not an edge"),
+    ("a -> b: 0.1", "does not look like a name"),
+    ("a b, 0.1\nb c, 0.2", "one agent or two"),
+    ("a: b\nb: c", "adjacency list"),
+    ("1:2,3\n2:4,5", "adjacency list"),
+    ("1 2 3\n2 4", "third agent or a value"),
+    ("1 2 3\n2\n3", "third agent or a value"),
+    ("{1: [2, 3], 2: [4]}", "adjacency list"),
+    ("1 - 2\n2 - 3", "'-' may be an agent"),
+    ("a > b", "which of these 3 cells"),
+    ("1 to 2\n2 to 3", "'to' may be an agent"),
+    ("a b\nb,c\nc d\nd e\ne f", "n.txt:2: 'b,c' is not an edge"),
+    ("a b\nb, c\nc d\nd e\ne f", "n.txt:2: 'b,' does not look like a name"),
+    ("[(1, 2), (2, 3), ...]", "is not an edge"),
+    ("[((0, 0), (0, 1))]", "n.txt"),
+    ("[('a', 'b'), ('b', 'c')", "never closed"),
+    ("“New York” Boston", "which of these 3 cells"),
+    ("“New York”", "U+201C"),
+    ("leader,follower\na,b", "`edges: {file: ..., header: true}`"),
+    ("follower,leader\n2,1\n3,1", "may be a header or an edge"),
+    ("0,1,2\n1,2,0.5\n2,3,0.5\n3,4,0.5\n4,5,0.5", "may be a header or an edge"),
+    ("who,whom,delay\na,b,0.1", "lacks `from` or `to`"),
+    ("from,to,mean_delay\na,b,1", "ignore: ['mean_delay']"),
+    ("from,to,delay (frames)\na,b,1", "or in which unit"),
+    ("from,to,delay,delay_ms\na,b,1,5", "two values"),
+    ("from,to,delay,delay\na,b,1,5", "two columns"),
+    ("from,to,loss\na,b,5", "n.txt:2: loss must be at most 1, not 5.0. Give a share, or a percentage"),
+    ("from,to,direction\na,b,back", "which way"),
+    ("from,to\na,#N/A", "spreadsheet's error"),
+    ("#1,lead\nlead,tail", "may be an edge or a comment"),
+    ("a,b # 1\nb,c", "may be a name, or a name and a comment"),
+    ("lead,Drone # two\nlead,Drone # three", "repeats a row"),
+    ("lead Drone #2\nlead Drone #3", "may be a name, or a name and a comment"),
+    ("0,1,1\n1,0,1\n0,1,0\n1,1,0", "not square"),
+    ("1 2 1\n2 1 1\n2 3 1", "If it is a list of edges, put a header"),
+    ("1 2 0.1 0.5\n2 3 0.1 0.5\n3 4 0.1 0.5\n4 5 0.1 0.5", "If it is a list of edges, put a header"),
+    (",a,b\na,0,1\nb,1,0\nTotal,1,1", "3x2, not square"),
+    (",a,b,remark\na,0,1,x\nb,1,0,y", "n.txt"),
+    (",follower,leader\n0,b,a", "may be a header or an edge"),
+    ("from,to,delay,unit\na,b,10,ms", "unclear what 'unit' is"),
+    ("from,to\n(a,b)", "does not look like a name"),
+    (" -> ", "is not an edge"),
+    ("lead -> Drone 2", "may be a name, or a name and a weight"),
+    ("lead Drone 2\nlead Drone 3", "may be a name, or a name and a weight"),
+    ("*Vertices 2\n*Arcs\n1 2", "Pajek"),
+    ("%%MatrixMarket matrix coordinate pattern general\n3 3 1\n1 2", "Matrix Market"),
+]
+
+
+@pytest.mark.parametrize(("text", "edges", "words"), READ, ids=[case[0] for case in READ])
+def test_a_known_form(read, text, edges, words):
+    problem = read(text, "n.txt", model="uav")
+    assert written(problem) == edges
+    assert set(problem.names) == {name for edge in problem.edges for name in (edge.source, edge.target)}
+    assert words in " ".join(problem.notes)
+
+
+@pytest.mark.parametrize(("text", "words"), REFUSED, ids=[case[0] for case in REFUSED])
+def test_anything_else(refusal, text, words):
+    assert words in refusal(text, "n.txt", model="uav")
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "edges"),
+    [
+        ("leader,follower\na,b", "header: true", "a>b"),
+        ("leader,follower\na,b", "header: false", "leader>follower | a>b"),
+        ("from,to,mean_delay,delay_ms\na,b,1,1", "ignore: [mean_delay, delay_ms]", "a>b"),
+    ],
+)
+def test_the_remedies(read, tmp_path, text, keys, edges):
+    (tmp_path / "n.csv").write_text(text)
+    assert written(read(f"model: uav\nedges: {{file: n.csv, {keys}}}")) == edges
+
+
+@pytest.mark.parametrize(
+    "edges",
+    [
+        "[(a, b), (b, c)]",
+        "\"[('a', 'b'), ('b', 'c')]\"",
+        "[a -> b, b -> c]",
+        "\n  - a → b\n  - b → c",
+        "\n  - (a, b)\n  - (b, c)",
+        "\n  a -> b\n  b -> c",
+        "|\n  from,to\n  a,b\n  b,c",
+        "[[‘a’, ‘b’], [„b“, c]]",
+    ],
+)
+def test_the_same_forms_in_a_scenario(read, edges):
+    assert written(read(f"model: uav\nedges: {edges}")) == CHAIN
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("edges: [('a', 'b')]", "Put a pasted Python list in quotes"),
+        ("edges: net.dot", "Write {file: net.dot}"),
+        ("edges: [[“a, b”, c]]", "s.yaml:2: “ (U+201C"),
+        ("edges: {a: [b, c]}", "edges cannot be"),
+        ("edges: {fiel: n.csv}", "Did you mean 'file'?"),
+        ("edges: {file: n.csv, row: senders}", "Did you mean 'rows'?"),
+    ],
+)
+def test_bad_edges_in_a_scenario(refusal, text, words):
+    assert words in refusal(f"model: uav\n{text}")
+
+
+def test_units_in_a_scenario(read):
+    text = "model: uav\ndt: 10 ms\nduration: 2 min\nedges: [{from: a, to: b, delay: 70ms, loss: 5 %, "
+    text += (
+        "outages: [[500 ms, 1 s]]}]\ndisturbances: [{agent: a, at: 1s, duration: 50 µs, push: [0, 0, 0, 1]}]"
+    )
+    problem = read(text)
+    assert (problem.dt, problem.duration) == (0.01, 120)
+    assert problem.edges == (Edge("a", "b", 0.07, 0.05, None, ((0.5, 1),)),)
+    assert (problem.disturbances[0].at, problem.disturbances[0].duration) == (1, 5e-5)
+    with pytest.raises(InputError, match="loss must be a number"):
+        build(edges=[{"from": 1, "to": 2, "loss": "5 ms"}], model="uav")
+
+
+@pytest.mark.parametrize("twin", ["UAV 1", "uav_01", "uav\u200b1", "úav1"])
+def test_names_that_look_alike_are_noted(twin):
+    assert f"'uav1' and {twin!r}" in build(edges=[("uav1", "uav10"), (twin, "uav2")], model="uav").notes[0]
+    assert not any("alike" in note for note in build(["uav1", twin], [("uav1", twin)], model="uav").notes)

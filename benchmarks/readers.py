@@ -43,6 +43,9 @@ GRAPHS = {
     "arrows.txt": lines("", "{} -> {}\n"),
     "python.txt": lambda count: str(list(pairs(count))),
     "graph.dot": lines("digraph {\n", "{} -> {};\n", "}"),
+    "delays.json": lambda count: json.dumps(
+        {"edges": [{"from": a, "to": b, "delay": 0.1} for a, b in pairs(count)]}
+    ),
     "pairs.json": lambda count: json.dumps({"edges": list(pairs(count))}),
 }
 MATRICES = {"A": ("0.5", 4000), "Q": ("0.5", 4000), "Q, 16 digits": ("0.1234567890123456", 3163)}

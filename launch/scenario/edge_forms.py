@@ -110,25 +110,38 @@ def _matrix_fault() -> Fault:
 
 
 def _from_items(items: Sequence[Any], context: Context) -> list[Edge]:
+    """Names and settings recur, so each is checked only once."""
     edges: list[Edge] = []
-    names: dict[str, str] = {}  # each is checked once
+    names: dict[str, str] = {}
+    links: dict[str, tuple[Any, ...]] = {}
 
     def name(value: Any) -> str:
         if type(value) not in (str, int):
             return checked_name(value)
         return names.get(text := str(value)) or names.setdefault(text, checked_name(text))
 
+    def long_form(item: Mapping[Any, Any], index: int) -> Edge:
+        rest = dict(item)
+        source, target = names.get(str(rest.pop("from", ""))), names.get(str(rest.pop("to", "")))
+        written = repr(rest) if all(type(value) in (str, int, float) for value in rest.values()) else ""
+        if source and target and written in links:
+            return Edge(source, target, *links[written])
+        keys = validate(EdgeKeys, item, context, ("edges", index))
+        link = keys.delay, keys.loss, keys.burst, keys.outages
+        if written and len(links) < 10_000:
+            links[written] = link
+        return Edge(name(keys.source), name(keys.target), *link)
+
     for index, item in enumerate(items):
         try:
             if isinstance(item, list | tuple | np.ndarray) and len(item) == 2:
                 edges.append(Edge(name(item[0]), name(item[1])))
-                continue
-            if isinstance(item, list | tuple) and len(item) == 3 and isinstance(item[2], Mapping):
-                item = {"from": item[0], "to": item[1], **item[2]}  # as NetworkX lists its edges
-            if not isinstance(item, Mapping):
+            elif isinstance(item, Mapping):
+                edges.append(long_form(item, index))
+            elif isinstance(item, list | tuple) and len(item) == 3 and isinstance(item[2], Mapping):
+                edges.append(long_form({"from": item[0], "to": item[1], **item[2]}, index))  # from NetworkX
+            else:
                 raise Fault(f"{shown(item)} is not an edge", _EDGE)
         except Fault as fault:
             raise context.error(("edges", index), fault.cause, fault.remedy) from None
-        keys = validate(EdgeKeys, item, context, ("edges", index))
-        edges.append(Edge(keys.source, keys.target, keys.delay, keys.loss, keys.burst, keys.outages))
     return edges

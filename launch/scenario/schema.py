@@ -10,7 +10,6 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    SkipValidation,
     WithJsonSchema,
     model_validator,
 )
@@ -228,7 +227,7 @@ class Scenario(Settings):
         "Agent name -> its keys. The cost is stacked in this order."
     )
     # There may be a million, so edge_forms.py checks them one by one.
-    edges: SkipValidation[list[EdgeKeys] | GraphKeys | str | None] = _key("Who hears whom.")
+    edges: Any = _key("Who hears whom.")
     cost: CostKeys | None = None
     disturbances: list[DisturbanceKeys] = _key("Timed gusts.", [])
 
@@ -237,9 +236,10 @@ def json_schema() -> dict[str, Any]:
     """The schema of a scenario file, with the short forms that are expanded before validation."""
     schema = Scenario.model_json_schema()
     keys = schema["properties"]
-    edges, agents = keys["edges"]["anyOf"][0], keys["agents"]["anyOf"][0]
+    agents = keys["agents"]["anyOf"][0]
     pair = {"type": "array", "items": NAME, "minItems": 2, "maxItems": 2}
-    edges["items"] = {"anyOf": [pair, edges["items"], TEXT]}
+    inline = {"type": "array", "items": {"anyOf": [pair, EdgeKeys.model_json_schema(), TEXT]}}
+    keys["edges"]["anyOf"] = [inline, GraphKeys.model_json_schema(), TEXT, {"type": "null"}]
     agents["additionalProperties"] = {"anyOf": [agents["additionalProperties"], {"type": "null"}]}
     keys["agents"]["anyOf"].append({"type": "array", "items": NAME})
     keys["$schema"] = TEXT

@@ -192,6 +192,12 @@ def test_loops_and_repeats_are_dropped_with_a_note(read):
     assert "a -> b" in problem.notes[1]
 
 
+def test_edges_with_the_same_agents_or_settings_stay_apart():
+    rows = [("a", "b", 1), ("b", "a", 1), ("b", "c", 2), ("c", "a", 1), ("a", "c", 2)]
+    problem = build(edges=[{"from": a, "to": b, "delay": delay} for a, b, delay in rows], model="car")
+    assert problem.edges == tuple(Edge(*row) for row in rows)
+
+
 def test_agents_and_edges_refine_a_layout(read):
     text = "model: car\nlayout: {shape: chain, agents: 3, spacing: 7}\nagents: {2: {slot: [-5]}}\n"
     problem = read(text + "edges: [{from: 2, to: 3, delay: 1}]")

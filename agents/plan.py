@@ -1,13 +1,15 @@
-"""What one agent is told: its own share of the design, and the rules of the run."""
+"""What one agent is told: its own share of the design, and what all agents of a run share.
+
+The names of the fields are part of the wire format, and run folders store `SharedSettings`.
+"""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Self
+
+import numpy as np
 
 from .arrays import Array, Index
-
-Protocol: TypeAlias = Literal["state", "innovation", "input"]
-Precision: TypeAlias = Literal["float64", "float32", "float16"]
-OnFailure: TypeAlias = Literal["stop", "restart", "continue"]
+from .choices import Estimator, OnFailure, Precision, Protocol
 
 # An agent runs at most this many blocks ahead of the record. That bounds every queue in the swarm.
 WINDOW = 4
@@ -24,9 +26,39 @@ class PlantModel:
     x0: Array
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FilterModel:
+    """What the Kalman filter runs on. Its state starts with the plant's, and may have more."""
+
+    A: Array
+    B: Array
+    C: Array
+    L: Array
+    K: Array  # Y C' Σ⁻¹
+    whitening: Array  # W such that W Σ W' = I, where Σ is the covariance of the innovation
+    regulated: Array  # from its state to the one that the agent regulates
+    feedforward: Array  # from its state to an input that is added to u
+
+    @classmethod
+    def plain(
+        cls, model: PlantModel, L: Array, K: Array | None = None, whitening: Array | None = None
+    ) -> Self:
+        """The filter of the plant alone."""
+        return cls(
+            A=model.A,
+            B=model.B,
+            C=model.C,
+            L=L,
+            K=0 * L if K is None else K,
+            whitening=np.zeros((len(model.C),) * 2) if whitening is None else whitening,
+            regulated=np.eye(len(model.A)),
+            feedforward=np.zeros_like(model.B.T),
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Descendant:
-    """A member of desc(i), the agent itself first. F0 stabilises it alone."""
+    """One whom the agent's news may move, the agent itself first. F0 stabilises it alone."""
 
     name: str
     A: Array
@@ -52,7 +84,7 @@ class Inlink:
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """For delayed links: η and ν̃, each block as it will be on arrival, from [ζ; g(t); ..; g(t-D+1)]."""
+    """For delayed links: η and ν̃, each block as it will be on arrival, from [ζ; news by age]."""
 
     eta: Array
     nu: Array
@@ -68,7 +100,7 @@ class Push:
     dx: Array
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
     name: str
     protocol: Protocol
@@ -81,9 +113,13 @@ class Plan:
     pushes: tuple[Push, ...]
     fade: float  # a missing message is replaced by the one before it, times this
     wait_share: float  # in real time, the share of a tick for which messages are awaited
+    estimator: Estimator = "delayed"
+    immediate: Array | None = None  # the current estimator's gain from -L e, and perhaps then K e
+    filter: FilterModel | None = None  # None: that of `model` and `L`
+    time_constant: float = 1.0  # the slowest of its filter and its loop, in ticks
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SharedSettings:
     """The same for every agent of a run."""
 
@@ -97,6 +133,7 @@ class SharedSettings:
     on_failure: OnFailure
     heartbeat: float  # seconds between signs of life
     timeout: float  # seconds of silence that count as a failure
+    allow_divergence: bool = False
 
     @property
     def rewinds(self) -> bool:

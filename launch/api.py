@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,8 +10,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from ..agents.arrays import Array
+from ..agents.choices import Estimator, OnFailure, Precision, Protocol
 from ..agents.errors import InputError, SwarmError
-from ..agents.plan import OnFailure, Precision, Protocol
 from ..agents.plants.interface import PlantFactory
 from ..runtime.coordinator.watcher import Watcher
 from ..runtime.design import Design
@@ -22,6 +21,7 @@ from ..runtime.record.reader import Record
 from ..runtime.settings import Settings, Transport
 from ..runtime.swarm import Placement, resume_swarm, run_swarm
 from ..runtime.verify import Verification, verify
+from .scenario.overrides import overridden
 from .scenario.validation import validate_options
 
 FilePath: TypeAlias = str | PathLike[str]
@@ -52,26 +52,29 @@ class Run:
 
     @cached_property
     def t(self) -> Array:
-        """Each tick's time in seconds."""
+        """Each tick's time in seconds, of shape (ticks,)."""
         return self.problem.dt * np.arange(self._record.ticks, dtype=float)
 
     @cached_property
     def x(self) -> dict[str, Array]:
-        """States, by agent name."""
+        """By agent name, its states: (ticks, n). NaN while it was down, or if its plant gives none."""
         return self._record.signal("x")
 
     @cached_property
     def u(self) -> dict[str, Array]:
-        """The inputs that were applied, by agent name."""
+        """By agent name, the inputs that were really applied: (ticks, m)."""
         return self._record.signal("u")
 
     @cached_property
     def y(self) -> dict[str, Array]:
-        """Measurements, by agent name."""
+        """By agent name, its measurements: (ticks, p)."""
         return self._record.signal("y")
 
     def verify(self) -> Verification:
-        """Check the record as `launch verify` does. The result's `ok` is the verdict."""
+        """Check the record as `launch verify` does.
+
+        The result's `ok` is the verdict, `reason` says why not, and `partial` that some agents were left out.
+        """
         return verify(self._record)
 
     def export(self, output: FilePath) -> Path:
@@ -117,12 +120,28 @@ class RunFailed(SwarmError):
         self.path = path
 
 
-def design(problem: Problem, *, dt: float | None = None, gains: Gains | None = None) -> Design:
+def design(
+    problem: Problem,
+    *,
+    dt: float | None = None,
+    gains: Gains | None = None,
+    estimator: Estimator | None = None,
+) -> Design:
     """Compute the optimal gains and the costs, without running.
 
-    Raises InputError, which names the agent and the mode, where no stabilising controller exists.
+    Args:
+        problem: From `load` or `build`. The other arguments override its keys, unless they are None.
+        dt: The tick length in seconds. A discrete problem keeps its own.
+        gains: "sampled", which is optimal at any tick length, or "continuous", the paper's.
+        estimator: "delayed", where u(t) uses y up to tick t - 1, or "current", up to t.
+
+    Returns:
+        The gains `F` and `L` by agent name, the `costs`, and the whole `controller()`.
+
+    Raises:
+        InputError: Where no stabilising controller exists. It names the agent and the mode.
     """
-    return design_gains(_with(problem, dt=dt, gains=gains))
+    return design_gains(_with(problem, dt=dt, gains=gains, estimator=estimator))
 
 
 def run(
@@ -133,6 +152,7 @@ def run(
     dt: float | None = None,
     seed: int | None = None,
     gains: Gains | None = None,
+    estimator: Estimator | None = None,
     protocol: Protocol | None = None,
     out: FilePath | None = None,
     plants: Mapping[Any, str | PlantFactory] | None = None,
@@ -146,15 +166,44 @@ def run(
     on_failure: OnFailure = "stop",
     max_restarts: int = 10,
     timeout: float | None = None,
+    allow_divergence: bool = False,
 ) -> Run:
-    """Design, then run with one process per agent. The keywords are the options of `launch swarm`.
+    """Design, then run with one process per agent. Notes go to the "swarmlqg" logger.
 
-    The record goes to `out`, or to a new folder under ./runs. `plants` maps agent names to plant factories.
-    Notes go to the "swarmlqg" logger. Raises InputError before any process starts, or RunFailed after.
+    Args:
+        problem: From `load` or `build`.
+        ticks: The run's length in ticks. Give this or `duration`; by default it is the problem's.
+        duration: The run's length in seconds.
+        dt, gains, estimator: As for `design`.
+        seed: Of the noise, in place of the problem's.
+        protocol: What is sent: "state", "innovation" or "input". All give the same control.
+        out: A new or empty folder for the record. By default one is made under ./runs.
+        plants: Agent name, or "*" for all -> a factory of a `Plant`, or "module:factory". The other agents
+            simulate their model.
+        transport: "ipc", in a private folder, or "tcp", on loopback.
+        curve: Whether to encrypt every socket, with fresh keys.
+        precision: Of numbers on the links: "float64", "float32" or "float16".
+        batch: Ticks to a message, for long studies.
+        realtime: Whether ticks follow the wall clock. Otherwise they run as fast as messages allow.
+        loss: The share of messages to drop, from 0 to 1, on links with no loss of their own.
+        delay_blind: Whether to design as if the links had no delay.
+        on_failure: When an agent or a link fails: "stop", "restart" it, or "continue" without it.
+        max_restarts: In a row with no progress, after which the run fails.
+        timeout: Seconds of silence that count as a failure. By default 5, and more for a large swarm.
+        allow_divergence: Whether to run on when an agent diverges.
+
+    Returns:
+        The complete run, with its arrays and its summary.
+
+    Raises:
+        InputError: For a bad problem or option, before any process starts.
+        RunFailed: If the run ended early. Its `path` opens up to the last whole block.
     """
     if ticks is not None and duration is not None:
         raise InputError("give ticks or duration, not both")
-    problem = _with(problem, duration=duration, dt=dt, seed=seed, gains=gains, protocol=protocol)
+    problem = _with(
+        problem, duration=duration, dt=dt, seed=seed, gains=gains, estimator=estimator, protocol=protocol
+    )
     settings = Settings(
         ticks=ticks,
         transport=transport,
@@ -167,18 +216,25 @@ def run(
         on_failure=on_failure,
         max_restarts=max_restarts,
         timeout=timeout,
+        allow_divergence=allow_divergence,
     )
     placement = Placement(plants={str(name): plant for name, plant in (plants or {}).items()})
     return _finished(run_swarm(problem, settings, placement, _Logger(), None if out is None else Path(out)))
 
 
 def resume(path: FilePath) -> Run:
-    """Finish a run that was cut short, on this machine."""
+    """Finish the run in the folder `path` on this machine, from its last whole block, and return it.
+
+    Raises InputError if it cannot go on, as after outside plants, and RunFailed if it ends early again.
+    """
     return _finished(resume_swarm(Path(path), Placement(), _Logger()))
 
 
 def open_run(path: FilePath) -> Run:
-    """Open a run folder of this or any earlier release."""
+    """Open the run folder `path`, of this or any earlier release, up to its last whole block.
+
+    Raises InputError if it is no run folder, or one that this release cannot read.
+    """
     return Run(path)
 
 
@@ -192,20 +248,9 @@ def _with(problem: object, **overrides: Any) -> Problem:
         raise InputError(
             f"expected a problem from swarmlqg.load or swarmlqg.build, not {type(problem).__name__}"
         )
-    changed = replace(problem, **validate_options(overrides))
-    if problem.time == "discrete" and changed.dt != problem.dt:
-        raise InputError(
-            f"option --dt: the matrices of this discrete scenario are per tick of {problem.dt:g} s. "
-            "Leave dt as it is, or state it where the scenario is loaded or built."
-        )
-    if problem.time == "discrete" and overrides.get("gains") == "continuous":
-        raise InputError("option --gains: a discrete scenario has no continuous gains. Use sampled gains.")
-    if not changed.duration / changed.dt < 1e15:
-        option = "duration" if changed.dt == problem.dt else "dt"
-        raise InputError(
-            f"option --{option}: {changed.duration:g} s in ticks of {changed.dt:g} s is over 1e+15 ticks. "
-            "Shorten the run or lengthen the tick."
-        )
+    changed, notes = overridden(problem, validate_options(overrides))
+    for text in notes:
+        _Logger().note(text)
     return changed
 
 

@@ -21,9 +21,10 @@ def conclude(summary: dict[str, Any], as_json: bool) -> None:
 
 def print_summary(summary: dict[str, Any]) -> None:
     settings, ticks, count = summary["settings"], summary["ticks"], len(summary["agents"])
+    estimator = "current estimator, " * (settings.get("estimator") == "current")
     out.print(
         f"{summary['name']}: {summary['status']}. {count:,} agent{'s' * (count != 1)}, {ticks:,} ticks of "
-        f"{settings['dt']:g} s, {settings['gains']} gains, {settings['protocol']} protocol, "
+        f"{settings['dt']:g} s, {settings['gains']} gains, {estimator}{settings['protocol']} protocol, "
         f"seed {settings['seed']}",
         style="bold",
     )

@@ -8,16 +8,16 @@ from pathlib import Path
 from ..agents.errors import InputError
 from ..agents.plan import WINDOW, SharedSettings
 from ..agents.transport.sockets import raise_descriptor_limit
-from .graph import Graph
+from .information import Information
 from .problem import Problem
 
 PROCESS_BYTES = 5 * 2**20
 LINK_BYTES = 96 * 2**10  # a socket, and ZeroMQ's buffers at both ends
 
 
-def check_links(graph: Graph, *, local: bool) -> None:
+def check_links(information: Information, *, local: bool) -> None:
     """Needs only the number of links, so it is quick even where listing them is not."""
-    agents, links = len(graph.names), graph.link_count
+    agents, links = len(information.names), information.link_count
     if local:
         _check_memory(
             agents * PROCESS_BYTES + links * LINK_BYTES,
@@ -25,12 +25,16 @@ def check_links(graph: Graph, *, local: bool) -> None:
             "Use a shallower graph, or spread the agents over hosts with `launch coordinator`",
         )
     # The coordinator has a connection for each agent; an agent has two descriptors for each ancestor.
-    busiest = max(2 * len(graph.ancestors[name]) + len(graph.descendants[name]) for name in graph.names)
+    busiest = max(
+        2 * len(information.senders[name]) + len(information.audience[name]) for name in information.names
+    )
     raise_descriptor_limit(max(agents, busiest * local), f"{agents:,} agents")
 
 
-def check_buffers(problem: Problem, graph: Graph, rules: SharedSettings, numbers_per_tick: int) -> None:
-    states = [sum(problem.by_name[j].n for j in members) for members in graph.descendants.values()]
+def check_buffers(
+    problem: Problem, information: Information, rules: SharedSettings, numbers_per_tick: int
+) -> None:
+    states = [sum(problem.by_name[j].n for j in members) for members in information.audience.values()]
     queues = 8 * rules.block * (WINDOW + 2) * (numbers_per_tick + 2 * sum(states))
     _check_memory(queues, f"blocks of {rules.block:,} ticks", "Use a smaller --batch, or --protocol input")
     _check_memory(

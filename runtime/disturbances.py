@@ -7,8 +7,8 @@ import numpy as np
 from ..agents.arrays import Array
 from ..agents.plan import Push
 from .design.sampling import sample
-from .graph import whole_ticks
 from .problem import Agent, Disturbance, Problem
+from .ticks import whole_ticks
 
 _ON_A_TICK = 1e-9  # a time within this share of a tick from one is on it
 

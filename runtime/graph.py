@@ -1,8 +1,9 @@
-"""Who hears whom: the transitive closure of the edges, its matrix S, and the delay on each link."""
+"""The transitive closure of a problem's edges, and its matrix S."""
 
 import heapq
 import math
 from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,17 +14,14 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..agents.arrays import Index
 from .problem import Problem
-
-_ROUND_OFF = 1e-12  # 0.07 / 0.01 is a hair above 7, and means 7 ticks
-_MOST_TICKS = 2.0**40  # keeps sums of delays exact; the design refuses far shorter ones
+from .ticks import whole_ticks
 
 
 class Graph:
-    """The closure of a problem's edges. All but `order` and `link_count` is worked out on first use."""
+    """The closure of a problem's edges. All but `order` and `descendant_count` is worked out on first use."""
 
     def __init__(self, problem: Problem) -> None:
         self.names = problem.names
-        self._problem = problem
         self._index = {name: i for i, name in enumerate(self.names)}
         self._edges: dict[tuple[int, int], int] = {}
         for edge in problem.edges:
@@ -41,7 +39,7 @@ class Graph:
             row[group] = True
             self._reach[group] = row
         np.fill_diagonal(self._reach, False)
-        self.link_count = int(np.count_nonzero(self._reach))
+        self.descendant_count = int(np.count_nonzero(self._reach))
 
     @cached_property
     def descendants(self) -> dict[str, tuple[str, ...]]:
@@ -52,10 +50,6 @@ class Graph:
     def ancestors(self) -> dict[str, tuple[str, ...]]:
         """The others that each agent hears, in file order."""
         return {name: self._named(self._reach[:, i]) for name, i in self._index.items()}
-
-    @cached_property
-    def links(self) -> tuple[tuple[str, str], ...]:
-        return tuple((name, other) for name in self.names for other in self.descendants[name][1:])
 
     @cached_property
     def S(self) -> Index:
@@ -87,30 +81,10 @@ class Graph:
             return math.inf
         return max(sum(map(abs, row.values())) for row in self._inverse_rows.values())
 
-    @cached_property
-    def delays(self) -> dict[tuple[str, str], int]:
-        """Ticks along the quickest path, for every link."""
-        if not any(self._edges.values()):
-            return dict.fromkeys(self.links, 0)
-        ticks = dijkstra(self._adjacency(list(self._edges.values())))[self._reach]
-        return dict(zip(self.links, map(int, ticks), strict=True))
-
-    @cached_property
-    def delayed(self) -> bool:
-        return any(self._edges.values()) and any(self.delays.values())
-
-    @cached_property
-    def notes(self) -> tuple[str, ...]:
-        dt = self._problem.dt
-        rounded = [
-            f"{edge.source} -> {edge.target} from {edge.delay:g} s to {held:g} s"
-            for edge in self._problem.edges
-            if (held := whole_ticks(edge.delay, dt) * dt) > edge.delay * (1 + 2 * _ROUND_OFF)
-        ]
-        if not rounded:
-            return ()
-        more = f", and {len(rounded) - 3} more" if len(rounded) > 3 else ""
-        return (f"delays are rounded up to whole ticks of {dt:g} s: {', '.join(rounded[:3])}{more}",)
+    def quickest(self, pairs: Sequence[tuple[str, str]]) -> list[int]:
+        """For each pair, the ticks along the quickest path from the first to the second, which hears it."""
+        ticks = dijkstra(self._adjacency(list(self._edges.values())))
+        return [int(ticks[self._index[source], self._index[target]]) for source, target in pairs]
 
     @cached_property
     def _inverse_rows(self) -> dict[str, dict[str, int]]:
@@ -160,8 +134,3 @@ class Graph:
                 if not waiting[successor]:
                     heapq.heappush(ready, successor)
         return groups, successors
-
-
-def whole_ticks(seconds: float, dt: float) -> int:
-    """Rounded up, but 0.07 / 0.01 is 7 ticks whatever round-off says."""
-    return math.ceil(min(seconds / dt * (1 - _ROUND_OFF), _MOST_TICKS))

@@ -8,8 +8,8 @@ from typing import Literal, TypeAlias
 from scipy.sparse import csr_array
 
 from ..agents.arrays import Array, spans
+from ..agents.choices import Estimator, Protocol
 from ..agents.errors import InputError
-from ..agents.plan import Protocol
 
 Time: TypeAlias = Literal["continuous", "discrete"]
 Gains: TypeAlias = Literal["sampled", "continuous"]
@@ -88,7 +88,15 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A checked scenario. The cost x'Qx + 2x'Nu + u'Ru is stacked in the order of `agents`."""
+    """A checked scenario. `swarmlqg.load` and `swarmlqg.build` make it.
+
+    agents, names, edges: In file order. An agent has `name`, `A` (n by n), `B` (n by m), `C` (p by n), the
+        noise's `W`, `V` and `U`, and `x0`. They are per second, or per tick if `time` is "discrete".
+    Q, R, N: The cost x'Qx + 2x'Nu + u'Ru as SciPy sparse arrays, stacked in the order of `agents`.
+    dt, duration: The tick and the run's length, in seconds.
+    seed, gains, estimator, protocol: The scenario's keys of those names.
+    notes: What the reader had to assume.
+    """
 
     agents: tuple[Agent, ...]
     edges: tuple[Edge, ...]
@@ -105,6 +113,7 @@ class Problem:
     disturbances: tuple[Disturbance, ...] = ()
     source: Source = field(default_factory=Source, repr=False)
     notes: tuple[str, ...] = ()  # what the reader assumed, for the user to see
+    estimator: Estimator = "delayed"
 
     @cached_property
     def names(self) -> tuple[str, ...]:

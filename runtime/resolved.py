@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from .problem import Agent, Disturbance, Edge, Problem
 
-_SETTINGS = ("name", "time", "dt", "duration", "seed", "gains", "protocol")
+_SETTINGS = ("name", "time", "dt", "duration", "seed", "gains", "protocol", "estimator")
 _ARRAYS = ("A", "B", "C", "W", "V", "U", "x0")
 _LABELS = ("slot", "position", "state_names", "input_names")
 _ALWAYS_DENSE = 400  # up to this many numbers, rows are the easier form to read

@@ -4,17 +4,17 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
+from ..agents.choices import OnFailure, Precision
 from ..agents.errors import InputError
-from ..agents.plan import WINDOW, OnFailure, Precision, Protocol, SharedSettings
-from .design.traffic import link_numbers
-from .graph import Graph, whole_ticks
+from ..agents.plan import WINDOW, SharedSettings
+from .information import Information
 from .problem import Problem
+from .protocols import Conditions
+from .ticks import whole_ticks
 
 Transport = Literal["ipc", "tcp"]
 
 MAX_TICKS = 2**32 - 1
-# The largest absolute row sum of S⁻¹ at which `state` is still as accurate as its numbers allow.
-AMPLIFICATION_LIMIT: dict[Precision, int] = {"float64": 10**6, "float32": 1000, "float16": 16}
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Settings:
     on_failure: OnFailure = "stop"
     max_restarts: int = 10
     timeout: float | None = None  # None: 5 s, and more for hundreds of agents or thousands of links
+    allow_divergence: bool = False
 
     def __post_init__(self) -> None:
         if self.ticks is not None:
@@ -46,7 +47,7 @@ class Settings:
                 raise InputError(
                     f"{name} must be one of {', '.join(get_args(kind))}, not {getattr(self, name)!r}"
                 )
-        for name in ("curve", "realtime", "delay_blind"):
+        for name in ("curve", "realtime", "delay_blind", "allow_divergence"):
             object.__setattr__(self, name, bool(getattr(self, name)))
 
     def _within(self, name: str, low: float, high: float, *, whole: bool = False) -> None:
@@ -63,35 +64,18 @@ class Settings:
         object.__setattr__(self, name, int(value) if whole else float(value))
 
 
-def state_obstacle(graph: Graph, settings: Settings) -> str | None:
-    """Why the paper's protocol cannot serve, if it cannot."""
-    if not graph.acyclic:
-        return "the graph has a cycle, so S has no inverse"
-    if graph.delayed and not settings.delay_blind:
-        return "it assumes instant links, and these have delays"
-    if graph.amplification > AMPLIFICATION_LIMIT[settings.precision]:
-        digits = len(str(graph.amplification)) - 1
-        return f"S⁻¹ would amplify {settings.precision} round-off more than 1e{digits} times on this graph"
-    return None
+def conditions(problem: Problem, information: Information, settings: Settings) -> Conditions:
+    return Conditions(
+        problem=problem,
+        information=information,
+        precision=settings.precision,
+        delay_blind=settings.delay_blind,
+    )
 
 
-def choose_protocol(problem: Problem, graph: Graph, settings: Settings, notes: list[str]) -> Protocol:
-    if problem.protocol in ("innovation", "input"):
-        return problem.protocol
-    obstacle = state_obstacle(graph, settings)
-    if obstacle is None:
-        return "state"
-    if problem.protocol == "state":
-        raise problem.source.error(
-            ("protocol",),
-            f"the state protocol cannot serve: {obstacle}",
-            "Use innovation or input, which give the same control",
-        )
-    notes.append(f"using the innovation protocol, as state cannot serve: {obstacle}")
-    return "innovation"
-
-
-def resolve(problem: Problem, graph: Graph, settings: Settings, outside: bool, notes: list[str]) -> Settings:
+def resolve(
+    problem: Problem, information: Information, settings: Settings, outside: bool, notes: list[str]
+) -> Settings:
     """Fill in the ticks, and drop a batch that cannot apply."""
     if outside and settings.on_failure == "restart" and not settings.realtime:
         raise InputError(
@@ -105,24 +89,13 @@ def resolve(problem: Problem, graph: Graph, settings: Settings, outside: bool, n
     obstacles = {
         "in real time": settings.realtime,
         "to outside plants": outside,
-        "to a graph with a cycle": not graph.acyclic,
+        "to a graph with a cycle": not information.graph.acyclic,
         "to lossy links": settings.loss or any(edge.loss or edge.outages for edge in problem.edges),
     }
     obstacle = next((text for text, holds in obstacles.items() if holds), None)
     if settings.batch > 1 and obstacle:
         notes.append(f"batching does not apply {obstacle}: each tick has its own message")
     return replace(settings, ticks=ticks, batch=1 if obstacle else min(settings.batch, ticks))
-
-
-def numbers_per_link(problem: Problem, graph: Graph, protocol: Protocol) -> dict[tuple[str, str], int]:
-    """How many numbers each link carries in a tick."""
-    numbers: dict[tuple[str, str], int] = {}
-    for source, members in graph.descendants.items():
-        for target in members[1:]:
-            # Under `state` all get the same message, and counting it again would be quadratic.
-            same = numbers.get((source, members[1])) if protocol == "state" else None
-            numbers[source, target] = same or link_numbers(problem, members, target, protocol)
-    return numbers
 
 
 def shared_settings(
@@ -152,4 +125,5 @@ def shared_settings(
         on_failure=settings.on_failure,
         heartbeat=min(heartbeat, timeout / 6),
         timeout=timeout,
+        allow_divergence=settings.allow_divergence,
     )

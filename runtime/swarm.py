@@ -13,8 +13,9 @@ from typing import Any
 
 import zmq
 
+from ..agents.choices import Protocol
 from ..agents.errors import InputError, SwarmError
-from ..agents.plan import Protocol, SharedSettings
+from ..agents.plan import SharedSettings
 from ..agents.plants.interface import PlantFactory
 from ..agents.randomness import fingerprint
 from ..agents.transport.keys import Key, make_keys
@@ -27,14 +28,16 @@ from .coordinator.pool import Pool, pickle_plants
 from .coordinator.server import AgentServer
 from .coordinator.watcher import Watcher
 from .design import Design, design
-from .graph import Graph
+from .information import Information
 from .plans import Planner
 from .problem import Problem
+from .protocols import PROTOCOLS, choose_protocol
 from .record.format import FORMAT, Header
+from .record.migration import current_states
 from .record.reader import Record
 from .record.totals import Outcome, Totals
 from .record.writer import Writer, check_free
-from .settings import Settings, choose_protocol, numbers_per_link, resolve, shared_settings
+from .settings import Settings, conditions, resolve, shared_settings
 
 
 @dataclass(frozen=True)
@@ -66,15 +69,17 @@ def run_swarm(
     plants = pickle_plants(placement.plants)
     if "*" in plants and "*" not in problem.by_name:
         plants = dict.fromkeys(problem.names, plants["*"]) | plants
-    graph = _checked_graph(problem, placement)
-    notes = list(graph.notes)
-    settings = resolve(problem, graph, _settings_at(placement, settings), bool(plants), notes)
-    protocol = choose_protocol(problem, graph, settings, notes)
-    numbers = sum(numbers_per_link(problem, graph, protocol).values())
-    rules = shared_settings(problem, settings, numbers, bool(plants), graph.link_count)
-    capacity.check_buffers(problem, graph, rules, numbers)
+    information = _checked_information(problem, placement)
+    notes = list(information.notes)
+    settings = resolve(problem, information, _settings_at(placement, settings), bool(plants), notes)
+    protocol = choose_protocol(conditions(problem, information, settings), notes)
+    numbers = sum(PROTOCOLS[protocol].link_sizes(problem, information).values())
+    rules = shared_settings(problem, settings, numbers, bool(plants), information.link_count)
+    capacity.check_buffers(problem, information, rules, numbers)
 
-    designed = design(problem, graph=graph, progress=watcher.designing, delay_blind=settings.delay_blind)
+    designed = design(
+        problem, information=information, progress=watcher.designing, delay_blind=settings.delay_blind
+    )
     notes = list(dict.fromkeys([*notes, *designed.notes]))
     for text in notes:
         watcher.note(text)
@@ -109,9 +114,12 @@ def resume_swarm(path: Path, placement: Placement, watcher: Watcher) -> dict[str
             )
         if contents.damage:
             watcher.note(f"{contents.damage}; running again from there")
-        graph = _checked_graph(problem, placement)
+        information = _checked_information(problem, placement)
         designed = design(
-            problem, graph=graph, progress=watcher.designing, delay_blind=header.settings.delay_blind
+            problem,
+            information=information,
+            progress=watcher.designing,
+            delay_blind=header.settings.delay_blind,
         )
         if _digest(designed) != header.gains_digest:
             watcher.note(
@@ -123,6 +131,7 @@ def resume_swarm(path: Path, placement: Placement, watcher: Watcher) -> dict[str
             contents.totals.header = replace(header, memory=designed.memory)
         watcher.note(f"resuming at tick {record.ticks:,} of {header.rules.ticks:,}")
         with _LiveRun(designed, header, placement, {}, watcher, monotonic() - began) as live:
+            contents.totals.states = current_states(record, live.planner.plan)
             if aside := writer.go_on_from(contents.size):
                 watcher.note(f"what followed the last whole block is now in {aside}")
             return live.run(writer, contents.totals)
@@ -149,7 +158,7 @@ class _LiveRun(ExitStack):
             design_s,
         )
         self._began = monotonic()
-        self._planner = Planner(
+        self.planner = Planner(
             designed, header.protocol, header.settings.loss, rounded_pushes=header.rounded_pushes
         )
         self._token = secrets.token_bytes(16)
@@ -157,7 +166,9 @@ class _LiveRun(ExitStack):
         watcher.starting()
         with ExitStack() as stack:
             if placement.bind is None:
-                self._key, keys = make_keys(designed.graph.names) if header.settings.curve else (None, {})
+                self._key, keys = (
+                    make_keys(designed.information.names) if header.settings.curve else (None, {})
+                )
                 self._pool = Pool(header.settings.transport, keys, plants)
                 stack.callback(self._pool.close)
             address = self._pool.address("coordinator") if self._pool else placement.bind
@@ -168,16 +179,20 @@ class _LiveRun(ExitStack):
             watcher.note(f"listening on {self._server.address}")
 
     def run(self, writer: Writer, totals: Totals) -> dict[str, Any]:
-        problem, graph, rules = self._design.problem, self._design.graph, self._header.rules
+        problem, information, rules = self._design.problem, self._design.information, self._header.rules
         # In lock-step an agent that was left behind cannot catch up: its state is that of an earlier tick.
         down = frozenset(() if rules.realtime else totals.absent)
         if down:
             self._watcher.note(f"going on without {wording.agents(sorted(down))}, as the run had")
         supervision = Supervision(
-            self._pool is not None, self._placement.wait, self._header.settings.max_restarts, down
+            local=self._pool is not None,
+            wait=self._placement.wait,
+            max_restarts=self._header.settings.max_restarts,
+            down=down,
+            features=self.planner.features.union(["gone"] if down else []),
         )
-        assembler = BlockAssembler(problem, graph, rules, totals.ticks, totals.states)
-        life = Lifecycle(graph, rules, supervision, assembler, self._welcome, monotonic())
+        assembler = BlockAssembler(problem, information, rules, totals.ticks, totals.states)
+        life = Lifecycle(information, rules, supervision, assembler, self._welcome, monotonic())
         coordinator = Coordinator(life, rules, self._server, self._pool, writer, totals, self._watcher)
         first_tick = totals.ticks
         try:
@@ -201,21 +216,23 @@ class _LiveRun(ExitStack):
         return summary | {"run": str(writer.folder)}
 
     def _welcome(self, name: str) -> Welcome:
-        graph, public = self._design.graph, (self._key and self._key.agents) or {}
+        information, public = self._design.information, (self._key and self._key.agents) or {}
         keys = {
-            peer: public[peer] for peer in (*graph.ancestors[name], *graph.descendants[name][1:]) if public
+            peer: public[peer]
+            for peer in (*information.senders[name], *information.receivers[name])
+            if public
         }
-        return Welcome(self._planner.plan(name), self._header.rules, self._token, keys)
+        return Welcome(self.planner.plan(name), self._header.rules, self._token, keys)
 
 
-def _checked_graph(problem: Problem, placement: Placement) -> Graph:
+def _checked_information(problem: Problem, placement: Placement) -> Information:
     if placement.key and (
         missing := [name for name in problem.names if name not in (placement.key.agents or {})]
     ):
         raise InputError(f"the key lists no {wording.agents(missing)}. Run `launch keys` for this scenario")
-    graph = Graph(problem)
-    capacity.check_links(graph, local=placement.bind is None)
-    return graph
+    information = Information(problem)
+    capacity.check_links(information, local=placement.bind is None)
+    return information
 
 
 def _settings_at(placement: Placement, settings: Settings) -> Settings:
@@ -245,7 +262,7 @@ def _header(
         settings=settings,
         protocol=protocol,
         rules=rules,
-        links=designed.graph.links,
+        links=designed.information.links,
         costs=asdict(designed.costs),
         gains_digest=_digest(designed),
         noise_fingerprint=fingerprint(),
@@ -256,8 +273,8 @@ def _header(
 
 def _digest(designed: Design) -> str:
     digest = hashlib.sha256()
-    for name in designed.graph.names:
-        digest.update(designed.F[name].tobytes() + designed.tick_L[name].tobytes())
+    for name in designed.information.names:
+        digest.update(designed.F[name].tobytes() + designed.filters[name].L.tobytes())
     return digest.hexdigest()
 
 
@@ -265,6 +282,6 @@ def _largest_report(designed: Design, rules: SharedSettings) -> int:
     """A generous bound in bytes: a block's rows, and a state that may hold every delayed message."""
     agents = designed.problem.agents
     widest = max(agent.n + agent.m + agent.p for agent in agents)
-    delay = max(designed.graph.delays.values(), default=0)
-    ancestors = max(map(len, designed.graph.ancestors.values()))
+    delay = max(designed.information.delays.values(), default=0)
+    ancestors = max(map(len, designed.information.senders.values()))
     return 2**20 + 16 * widest * (rules.block + (delay + 2) * (ancestors + 4) * len(agents))

@@ -12,7 +12,7 @@ from ..agents.transport.frames import Count
 from .design import design
 from .design.analysis.replay import Replay
 from .disturbances import pushes
-from .graph import Graph
+from .information import Information
 from .plans import plant_model
 from .record.reader import Record
 from .record.totals import CLIPPED
@@ -118,25 +118,27 @@ def verify(record: Record) -> Verification:
 
 def _departures(record: Record) -> dict[str, set[str]]:
     """What the global controller does not know of, each with the agents whose inputs it changes."""
-    graph, totals, settings = Graph(record.problem), record.contents.totals, record.header.settings
+    information, totals, settings = (
+        Information(record.problem),
+        record.contents.totals,
+        record.header.settings,
+    )
     tallies = dict(zip(record.header.links, totals.received, strict=True))
     struck = {
-        "an agent was down": {name for name in graph.names if totals.down[name]},
-        "inputs were clipped": {name for i, name in enumerate(graph.names) if totals.events[i, CLIPPED]},
+        "an agent was down": {name for name in information.names if totals.down[name]},
+        "inputs were clipped": {
+            name for i, name in enumerate(information.names) if totals.events[i, CLIPPED]
+        },
         "messages were lost": {link[1] for link, tally in tallies.items() if tally[Count.LOST]},
         "messages were late": {link[1] for link, tally in tallies.items() if tally[Count.LATE]},
         "the gains ignore the delays": {
-            link[1] for link in tallies if settings.delay_blind and graph.delays[link]
+            link[1] for link in tallies if settings.delay_blind and information.delays[link]
         },
         f"messages were rounded to {settings.precision}": {
             link[1] for link in tallies if settings.precision != "float64"
         },
     }
-    return {
-        cause: {member for name in names for member in graph.descendants[name]}
-        for cause, names in struck.items()
-        if names
-    }
+    return {cause: information.moved_by(names) for cause, names in struck.items() if names}
 
 
 class _Errors:

@@ -153,3 +153,29 @@ def pendulums(edges, count=None, **keys):
     }
     Q = np.kron(np.eye(len(names)) * (len(names) + 1) - 1, np.diag([1, 0.1]))
     return swarmlqg.build(agents, edges, {"Q": Q, "R": 0.1 * np.eye(len(names))}, **{"dt": 0.02} | keys)
+
+
+def linear(limit=np.inf, gain=1, noise=1, start=None):
+    """An outside plant that is the model, but for a limit, a factor on B or on the noise, or its start."""
+
+    class Linear:
+        def __init__(self, spec):
+            self.spec, self.x = spec, spec.x0 if start is None else np.array(start, float)
+
+        def measure(self):
+            drawn = noise * self.spec.noise @ self.spec.rng.standard_normal(len(self.spec.noise))
+            self.w, v = np.split(drawn, [len(self.x)])
+            return self.spec.C @ self.x + v
+
+        def state(self):
+            return self.x
+
+        def apply(self, u):
+            u = np.clip(u, -limit, limit)
+            self.x = self.spec.A @ self.x + gain * self.spec.B @ u + self.w
+            return u
+
+        def disturb(self, dx):
+            self.x = self.x + dx
+
+    return Linear

@@ -3,6 +3,7 @@
 import ast
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
 import pytest
@@ -32,6 +33,27 @@ def test_imports_point_down(room):
     ours = [(path, name) for path, name in imports(room) if name[0] == "swarmlqg"]
     assert ours
     assert [(path, name) for path, name in ours if name[1:2] and name[1] not in MAY_IMPORT[room]] == []
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    """Imports for type checking and inside functions count too."""
+    modules = {
+        ".".join(["swarmlqg", *path.relative_to(ROOT).with_suffix("").parts]).removesuffix(".__init__"): path
+        for room in MAY_IMPORT
+        for path in (ROOT / room).rglob("*.py")
+    }
+    needs = {path: set() for path in modules.values()}
+    for room in MAY_IMPORT:
+        for path, name in imports(room):
+            if target := modules.get(".".join(name)) or modules.get(".".join(name[:-1])):
+                needs[path].add(target)
+    assert sum(map(len, needs.values())) > len(modules)
+    TopologicalSorter(needs).prepare()  # raises CycleError
+
+
+def test_the_control_laws_do_no_io():
+    used = {name[0] if name[0] != "swarmlqg" else name[2] for _, name in imports("agents/control")}
+    assert not used & {"zmq", "os", "socket", "time", "signal", "transport", "process"}
 
 
 def test_a_vehicle_needs_only_numpy_pyzmq_and_msgpack():

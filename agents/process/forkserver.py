@@ -108,7 +108,8 @@ class _Server:
             with suppress(SwarmError):  # the coordinator has been told, or is gone
                 code = run_agent(order.options, _unpickling(order.plant) if order.plant else None).code
         finally:
-            sys.stdout.flush()
+            with suppress(OSError):
+                sys.stdout.flush()
             os._exit(code)
 
 

@@ -3,7 +3,6 @@
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from time import monotonic
 from typing import NoReturn
 
@@ -11,6 +10,7 @@ import numpy as np
 import zmq
 
 from ..arrays import Array
+from ..control.law import Sends
 from ..errors import SwarmError
 from ..plan import WINDOW, Plan, SharedSettings
 from ..transport import codec
@@ -20,24 +20,14 @@ from ..transport.keys import Key
 from ..transport.messages import Alive, Broken, Connect, Go, Peer, Ready, Recorded, Report, Welcome
 from ..transport.publisher import Publisher
 from ..transport.sockets import Context, wait_readable
-from ..transport.subscriber import LinkBroken, LinkState, Subscriber
+from ..transport.subscriber import LinkBroken, Subscriber
 from ..transport.uplink import CoordinatorLost, Uplink
+from .checkpoint import Checkpoint
 from .pacing import LockStep, WallClock
-from .stepper import Engine
+from .stepper import Stage, Stepper
 
 # More would keep an agent with hundreds of links from its heartbeat for too long.
 MESSAGES_AT_A_GO = 4096
-
-
-@dataclass(frozen=True, eq=False)
-class Checkpoint:
-    """An agent between two blocks. No message is in flight then, so these add up to the whole swarm."""
-
-    engine: tuple[Array, Array, str]
-    links: tuple[LinkState, ...]
-
-
-codec.prepare(Checkpoint)
 
 
 class _NewEpoch(Exception):
@@ -61,21 +51,23 @@ class AgentLoop:
         context: Context,
         uplink: Uplink,
         welcome: Welcome,
-        engine: Engine,
+        stepper: Stepper,
         publisher: Publisher,
         key: Key | None,
         coordinator_lives: Callable[[], bool],
     ) -> None:
         plan, rules = welcome.plan, welcome.rules
         self.tick = 0
-        self._rules, self._uplink, self._engine, self._publisher = rules, uplink, engine, publisher
+        self._rules, self._uplink, self._stepper, self._publisher = rules, uplink, stepper, publisher
         self._coordinator_lives = coordinator_lives
         self._links = {
             link.source: Subscriber(context, link, welcome, key, self._stalled) for link in plan.inlinks
         }
-        inbox = Inbox(engine, rules, list(self._links.values()))
+        inbox = Inbox(stepper.buffer, rules, list(self._links.values()), plan.fade)
         self._pace = WallClock(inbox, rules, plan, uplink, self._rest) if rules.realtime else LockStep(inbox)
-        self._stride = _stride(plan, rules, engine.outside)
+        self._stride = _stride(plan, rules, stepper.apply is not None)
+        self._tick = self._stages()
+        stepper.pulse = self._pulse
         self._initial = self._save()
         self._order: Connect | None = None
         self._unsent: list[Callable[[], Report]] = []
@@ -99,6 +91,7 @@ class AgentLoop:
         self._restore(order)
         # A publisher drops what nobody has subscribed to, so nobody starts before everyone has.
         self._wait_until(lambda: self._started or not self._publisher.absent(), self._publisher.absent)
+        self._wait_until(lambda: self._uplink.has_clock or not rules.realtime)
         self._uplink.send(Ready(order.epoch))
         self._wait_until(lambda: self._started)
         # Out of step with the others' heartbeats.
@@ -107,42 +100,65 @@ class AgentLoop:
             for start in range(order.tick, rules.ticks, rules.block):
                 if not rules.realtime:
                     self._wait_until(lambda: self.tick < self._recorded + WINDOW * rules.block)
-                stop, lap = min(start + rules.block, rules.ticks), self._engine.lap
-                laps = [self._run_lap(tick, min(lap, stop - tick)) for tick in range(start, stop, lap)]
-                self._report(order.epoch, start, np.concatenate(laps))
+                stop, size = min(start + rules.block, rules.ticks), self._stepper.chunk
+                chunks = [self._run_chunk(tick, min(size, stop - tick)) for tick in range(start, stop, size)]
+                self._report(order.epoch, start, np.concatenate(chunks))
         except LinkBroken as broken:
             self._uplink.send(Broken(order.epoch, broken.source, broken.tick))
 
-    def _run_lap(self, start: int, total: int) -> Array:
+    def _stages(self) -> list[Stage]:
+        """What a tick consists of, in order. A message leaves as soon as it is known."""
+        stepper, pace, send = self._stepper, self._pace, self._publisher.send
+        if self._stride > 1:
+            return [pace.receive, stepper.run, send]
+        stages = [
+            send if stepper.sends is Sends.AHEAD else None,
+            pace.start,
+            stepper.measure,
+            send if stepper.sends is Sends.AFTER_MEASURING else None,
+            pace.receive,
+            stepper.run,
+            send if stepper.sends is Sends.AFTER_RECEIVING else None,
+            stepper.apply,
+            pace.finish,
+        ]
+        return [stage for stage in stages if stage]
+
+    def _run_chunk(self, start: int, total: int) -> Array:
         """The tick loop. It returns the rows for the record."""
-        engine, pace, send = self._engine, self._pace, self._publisher.send
-        early = engine.sends_first and self._stride == 1
-        engine.begin_lap(start, total)
-        for row in range(0, total, self._stride):
+        stages, stride = self._tick, self._stride
+        self._stepper.begin_chunk(start, total)
+        for row in range(0, total, stride):
             self.tick = tick = start + row
-            count = min(self._stride, total - row)
-            if early:
-                send(tick, row, 1)
-            pace.receive(tick, row, count)
-            engine.run(row, count, self._pulse)
-            if not early:
-                send(tick, row if engine.sends_first else row + 1, count)
-            pace.finish(row)
-            self._pulse()
+            count = stride if row + stride <= total else total - row
+            for stage in stages:
+                stage(tick, row, count)
+            if monotonic() > self._next_heartbeat:
+                self._attend()
         self.tick = start + total
-        return engine.end_lap(start, total)
+        return self._stepper.end_chunk(start, total)
 
     def _report(self, epoch: int, start: int, rows: Array) -> None:
         received = [link.take_tally() for link in self._links.values()]
         sent, saved = self._publisher.take_tally(len(rows)), self._save()
         timing, missed = self._pace.take_timing(len(rows))
         refused, self._publisher.refused = self._publisher.refused, 0
-        clipped, self._engine.clipped = self._engine.clipped, 0
+        clipped, self._stepper.clipped = self._stepper.clipped, 0
+        fit = self._stepper.monitor.take_fit()
 
         def report() -> Report:
-            state = codec.encode(saved)
             return Report(
-                epoch, start, rows, state, table(received), table(sent), refused, clipped, missed, timing
+                epoch=epoch,
+                tick=start,
+                rows=rows,
+                state=codec.encode(saved),
+                received=table(received),
+                sent=table(sent),
+                refused=refused,
+                clipped=clipped,
+                missed=missed,
+                timing=timing,
+                fit=fit,
             )
 
         self._unsent.append(report)
@@ -155,7 +171,7 @@ class AgentLoop:
             self._uplink.send(self._unsent.pop(0)())
 
     def _save(self) -> Checkpoint:
-        return Checkpoint(self._engine.save(), tuple(link.save() for link in self._links.values()))
+        return Checkpoint(self._stepper.save(), tuple(link.save() for link in self._links.values()))
 
     def _restore(self, order: Connect) -> None:
         try:
@@ -164,7 +180,7 @@ class AgentLoop:
             raise SwarmError(f"it cannot decode its saved state ({error})") from None
         self.tick = self._recorded = order.tick
         self._started = False
-        self._engine.restore(saved.engine)
+        self._stepper.restore(order.tick, saved.stepper)
         self._publisher.begin(order.epoch, order.gone)
         for (name, link), state in zip(self._links.items(), saved.links, strict=True):
             link.restore(state)

@@ -6,18 +6,21 @@ from time import monotonic
 import numpy as np
 
 from ..arrays import Array
+from ..control.laws import LAWS
 from ..plan import Plan, SharedSettings
 from ..transport.inbox import Inbox
 from ..transport.uplink import Uplink
+from .stepper import Stage
 
 
 class LockStep:
-    def __init__(self, inbox: Inbox) -> None:
-        self.receive: Callable[[int, int, int], object] = inbox.receive
-        self.origin = 0.0
+    # Before a tick, and once its input is applied and its message sent.
+    start: Stage | None = None
+    finish: Stage | None = None
 
-    def finish(self, row: int) -> None:
-        """The tick's input is applied and its message sent."""
+    def __init__(self, inbox: Inbox) -> None:
+        self.receive: Stage = inbox.receive
+        self.origin = 0.0
 
     def take_timing(self, count: int) -> tuple[Array, int]:
         """Each tick's [jitter, latency], and how many missed their deadline."""
@@ -36,15 +39,15 @@ class WallClock(LockStep):
         rest: Callable[[float, list[int]], None],
     ) -> None:
         super().__init__(inbox)
-        self.receive = self._receive_on_time
+        self.start, self.receive, self.finish = self._await_tick, self._receive_on_time, self._note_latency
         self._inbox, self._uplink, self._rest = inbox, uplink, rest
         self._dt, self._wait = rules.dt, plan.wait_share * rules.dt
-        self._relayed = plan.protocol == "state"
+        self._relayed = LAWS[plan.protocol].relays
         self._timing = np.zeros((rules.block, 2))
         self._late = np.zeros(rules.block, bool)
         self._due = 0.0
 
-    def _receive_on_time(self, tick: int, row: int, count: int) -> None:
+    def _await_tick(self, tick: int, row: int, count: int) -> None:
         while True:
             self._due = self.origin + tick * self._dt - self._uplink.offset
             left = self._due - monotonic()
@@ -56,9 +59,13 @@ class WallClock(LockStep):
             else:
                 break
         self._timing[row, 0] = -left
-        self._late[row] = self._inbox.receive(tick, row, 1, self._due + self._wait)
 
-    def finish(self, row: int) -> None:
+    def _receive_on_time(self, tick: int, row: int, count: int) -> None:
+        before = self._inbox.late()
+        self._inbox.receive(tick, row, 1, self._due + self._wait)
+        self._late[row] = self._inbox.late() > before
+
+    def _note_latency(self, tick: int, row: int, count: int) -> None:
         self._timing[row, 1] = monotonic() - self._due
 
     def take_timing(self, count: int) -> tuple[Array, int]:

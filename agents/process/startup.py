@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import SwarmError, TickError
 from ..plants.interface import PlantFactory
 from ..transport.keys import Key
-from ..transport.messages import VERSION, Bound, Hello, Leave, Stop, Welcome
+from ..transport.messages import FEATURES, VERSION, Bound, Hello, Leave, Stop, Welcome
 from ..transport.publisher import Publisher
 from ..transport.sockets import (
     ALL_ADDRESSES,
@@ -26,7 +26,7 @@ from ..transport.sockets import (
 from ..transport.uplink import CoordinatorLost, Stopped, UnreadableOrder, Uplink
 from . import tuning
 from .loop import AgentLoop
-from .stepper import Engine
+from .stepper import stepper_for
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,13 @@ def run_agent(
 ) -> Stop:
     """Take part until the coordinator says stop, and return its word."""
     hello = Hello(
-        VERSION, options.name, os.getpid(), socket.gethostname(), factory is not None, options.pass_code
+        VERSION,
+        options.name,
+        os.getpid(),
+        socket.gethostname(),
+        factory is not None,
+        options.pass_code,
+        FEATURES,
     )
     # A diverging loop is reported once per block, by name, rather than by NumPy's warnings.
     np.seterr(over="ignore", invalid="ignore")
@@ -85,24 +91,32 @@ def _take_part(
         # The fork server ends with the coordinator, so a local lock-step run survives Ctrl-Z.
         return bool(options.pass_code) and not welcome.rules.realtime and os.getppid() == parent
 
-    member = None
+    loop = None
     with ExitStack() as stack:
         try:
             ancestors, descendants = len(welcome.plan.inlinks), len(welcome.plan.descendants)
             raise_descriptor_limit(2 * ancestors + descendants, f"the links of agent {options.name}")
-            engine = Engine(welcome.plan, welcome.rules, factory)
-            stack.callback(engine.close)
+            stepper = stepper_for(welcome.plan, welcome.rules, factory)
+            stack.callback(stepper.close)
             bind = options.bind or listening_endpoint(f"{_own_host(options)}:0", guarded=options.guarded)
-            publisher = Publisher(context, bind, engine, welcome, options.key)
-            member = AgentLoop(context, uplink, welcome, engine, publisher, options.key, coordinator_lives)
+            publisher = Publisher(
+                context,
+                bind,
+                welcome,
+                options.key,
+                buffer=stepper.buffer,
+                parts=stepper.law.parts,
+                first_row=stepper.first_message_row,
+            )
+            loop = AgentLoop(context, uplink, welcome, stepper, publisher, options.key, coordinator_lives)
             uplink.send(Bound(_advertised(publisher.address, options)))
-            member.run()
+            loop.run()
         except (Stopped, CoordinatorLost):
             raise
         except BaseException as error:
             fatal = isinstance(error, Exception)
             cause = str(error) if isinstance(error, SwarmError) else f"{type(error).__name__}: {error}"
-            tick = error.tick if isinstance(error, TickError) else member.tick if member else 0
+            tick = error.tick if isinstance(error, TickError) else loop.tick if loop else 0
             uplink.leave(Leave(cause if fatal else "it was told to end", tick, fatal))
             raise
 

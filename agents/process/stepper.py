@@ -1,172 +1,276 @@
-"""Controller and plant stepping along a tape, with no I/O.
+"""Steps an agent's law and its plant along the rows of a buffer, a chunk of ticks at a time. No sockets."""
 
-The tape is reused lap after lap, and has a row for each tick:
-
-    | u, y | message | s, x | inbox | noise | push |
-
-Step t reads row t from `s` onwards, and writes row t + 1 up to `x`. So for a simulated plant a tick is one
-matrix product, and recording it costs nothing.
-"""
-
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from ..arrays import Array, spans
+from ..buffer import TickBuffer
+from ..control.fusing import RowMap, RowScan
+from ..control.law import Sends
 from ..control.laws import law_for
-from ..control.scan import Scan
+from ..control.monitor import FitMonitor
 from ..errors import TickError
 from ..plan import Plan, SharedSettings
-from ..plants.interface import GuardedPlant, PlantFactory, PlantSpec
+from ..plants.guard import GuardedPlant
+from ..plants.interface import PlantFactory, PlantSpec
+from ..plants.linear import LinearPlant
 from ..randomness import restore_stream, save_stream, stream
+from .checkpoint import StepperState
 
-# A short tape stays in the processor's cache.
-LAP = 256
-# Past this many columns the equations, which keep their structure, beat one dense matrix.
-FUSE_LIMIT = 500
+# A short buffer stays in the processor's cache.
+CHUNK = 256
 # Fewer ticks than this are quicker one by one than by a scan.
 SCAN_LIMIT = 24
 
+Stage: TypeAlias = Callable[[int, int, int], object]  # of the first tick, its row, and the number of ticks
 
-class Engine:
-    def __init__(self, plan: Plan, rules: SharedSettings, factory: PlantFactory | None = None) -> None:
+
+class Stepper(ABC):
+    """The state's columns are the law's, then `pushed`, then the plant's. The drive ends with the push."""
+
+    # What is done before the messages of a tick are received, and after its own are sent.
+    measure: Stage | None = None
+    apply: Stage | None = None
+
+    def __init__(self, plan: Plan, rules: SharedSettings, *, plant_states: int, drive: list[int]) -> None:
         self.plan = plan
-        self.law = law_for(plan)
+        self.law = law = law_for(plan)
+        self.monitor = FitMonitor(plan.time_constant, stops=not rules.allow_divergence)
+        self.pulse: Callable[[], None] = lambda: None  # called between slow steps
         self.clipped = 0  # ticks at which the plant applied another input
-        self.lap = rules.block if rules.realtime else min(rules.block, -(-LAP // rules.batch) * rules.batch)
+        self.chunk = (
+            rules.block if rules.realtime else min(rules.block, -(-CHUNK // rules.batch) * rules.batch)
+        )
         # A batch holds the messages of ticks that have been run already.
-        self._batched = rules.batch > 1
-        self.sends_first = self.law.sends_first and not self._batched
-        self.outside = factory is not None
+        self.sends = Sends.AFTER_RECEIVING if rules.batch > 1 or not law.parts else law.sends
+        self.first_message_row = 0 if self.sends is Sends.AHEAD else 1
         self._rng = stream(rules.seed, plan.name)
-        model = plan.model
-        (n, m), p = model.B.shape, len(model.C)
-        sent = self.law.parts[-1].stop if self.law.parts else 0
-        inputs = [
-            len(self.law.start),
-            n,
-            sum(link.numbers for link in plan.inlinks),
-            n + p,
-            n * bool(plan.pushes),
-        ]
-        columns = spans([m, p, sent, *inputs])
-        self._u, self._y, self.outbox, self._s, self._x, self.inbox, self._noise, self._push = columns
-        self._inputs = spans(inputs)
-        self.tape = np.zeros((self.lap + 1, self._push.stop))
-        self._reads = list(self.tape[:-1, self._s.start :])
-        self._writes = list(self.tape[1:, : self._x.stop])
-        self.previous_inbox = np.zeros(self.inbox.stop - self.inbox.start)
 
-        self._plant = None
-        self._matrix = None
-        self.step: Callable[[int], object] = self._step_by_equations
-        if factory:
-            spec = PlantSpec(
-                plan.name, rules.dt, model.x0.copy(), model.A, model.B, model.C, model.noise, self._rng
-            )
-            # Overdue before the coordinator's deadline, so that the message can give the cause.
-            self._plant = GuardedPlant(factory, spec, 0.7 * rules.timeout)
-            self.step = self._step_outside
-        elif sum(inputs) <= FUSE_LIMIT:
-            self._matrix = np.ascontiguousarray(self._simulate(np.eye(sum(inputs))))
-            dot, reads, writes = self._matrix.dot, self._reads, self._writes
-            self.step = lambda row: dot(reads[row], writes[row])
+        pushes = bool(plan.pushes)
+        state = [len(law.start), law.filter.size * pushes, plant_states]
+        inbox, drive = sum(link.numbers for link in plan.inlinks), [*drive, law.n * pushes]
+        self.buffer = buffer = TickBuffer(
+            self.chunk,
+            message=law.parts[-1].stop if law.parts else 0,
+            inputs=law.m,
+            outputs=len(plan.model.C),
+            state=sum(state),
+            inbox=inbox,
+            drive=sum(drive),
+        )
+        self._reads = buffer.rows[:-1, buffer.state.start :]
+        self._s, self._pushed, self._x, self._inbox, *self._drive, self._push = spans([*state, inbox, *drive])
 
-        first = self.tape[0]
-        first[self._s], first[self._x] = self.law.start, model.x0
-        first[self.outbox] = self.law.message(self.law.start, self.previous_inbox)
+        self._announce = None
+        written = slice(0, buffer.state.stop)
+        if self.sends is Sends.AFTER_MEASURING:
+            writes = buffer.rows[1:, buffer.message]
+            self._announce = RowMap(self._message, self._reads, writes, constant=law.constant)
+            written = slice(buffer.message.stop, buffer.state.stop)
+        self._writes = buffer.rows[1:, written]
+        self._tick = RowMap(self._step, self._reads, self._writes, constant=law.constant)
+        self.step = self._tick.step
+        x0, rng = plan.model.x0[:plant_states], save_stream(self._rng)
+        self.restore(0, StepperState(law=law.start, x=x0, inbox=buffer.previous_inbox, noise=rng))
 
-    def begin_lap(self, tick: int, count: int) -> None:
-        """Fill in the noise and the disturbances of the next `count` ticks."""
-        if not self._plant:
-            self.tape[:count, self._noise] = self._rng.standard_normal((count, len(self.plan.model.noise)))
+    @abstractmethod
+    def _y(self, read: Array) -> Array:
+        """The measurement, from what a step reads."""
+
+    @abstractmethod
+    def _step(self, tick: int, read: Array) -> Array:
+        """What a step writes."""
+
+    @abstractmethod
+    def run(self, tick: int, row: int, count: int) -> None:
+        """Take `count` steps whose inboxes are all there."""
+
+    @abstractmethod
+    def end_chunk(self, tick: int, count: int) -> Array:
+        """Return the chunk's rows of [x, u, y], and carry the state over to the next."""
+
+    def begin_chunk(self, tick: int, count: int) -> None:
+        """Fill in what is known beforehand of the next `count` ticks."""
         if self.plan.pushes:
-            self.tape[:, self._push] = 0
+            self._reads[:, self._push] = 0
         for push in self.plan.pushes:
-            self.tape[max(push.start - tick, 0) : max(push.stop - tick, 0), self._push] += push.dx
+            self._reads[max(push.start - tick, 0) : max(push.stop - tick, 0), self._push] += push.dx
 
-    def end_lap(self, tick: int, count: int) -> Array:
-        """Return the lap's rows of [x, u, y], and carry the state over to the top of the tape."""
-        tape = self.tape
-        rows = np.concatenate([tape[:count, self._x], tape[1 : count + 1, : self._y.stop]], axis=1)
-        # An outside plant is checked call by call, and its x may be NaN.
-        if not self._plant and not (finite := np.isfinite(rows)).all():
-            raise TickError("its numbers are no longer finite", tick + int(finite.all(axis=1).argmin()))
-        self.previous_inbox[:] = tape[count - 1, self.inbox]
-        tape[0] = tape[count]
-        return rows
-
-    def run(self, row: int, count: int, pulse: Callable[[], None]) -> None:
-        """Take `count` steps whose inboxes are all there. Between slow ones, call `pulse`."""
-        if self._matrix is None:
-            for step in range(row, row + count):
-                self.step(step)
-                if step > row:
-                    pulse()
-        elif self._batched and count >= SCAN_LIMIT:
-            self._scan(row, count)
-        else:
-            dot, reads, writes = self._matrix.dot, self._reads, self._writes
-            for step in range(row, row + count):
-                dot(reads[step], writes[step])
-
-    def _scan(self, row: int, count: int) -> None:
-        scan, drives, outputs = self._batch_form
-        first, last = self._s.start, self._x.stop
-        now, then = self.tape[row : row + count], self.tape[row + 1 : row + count + 1]
-        then[:, first:last] = scan(now[0, first:last], now[:, last:] @ drives)
-        np.matmul(now[:, first:], outputs, out=then[:, :first])
-
-    @cached_property
-    def _batch_form(self) -> tuple[Scan, Array, Array]:
-        """The fused matrix in three parts: the loop in [s, x], what drives it, and what is read off it."""
-        assert self._matrix is not None
-        outputs, loop = np.vsplit(self._matrix, [self._s.start])
-        T, drives = np.hsplit(loop, [len(loop)])
-        return Scan(T), drives.T.copy(), outputs.T.copy()
-
-    def save(self) -> tuple[Array, Array, str]:
-        """Between blocks: all that the next block depends on."""
-        return (
-            self.tape[0, self.outbox.start : self._x.stop].copy(),
-            self.previous_inbox.copy(),
-            save_stream(self._rng),
+    def save(self) -> StepperState:
+        """Between chunks."""
+        first, buffer = self._reads[0].copy(), self.buffer
+        return StepperState(
+            law=first[self._s],
+            x=first[self._x],
+            inbox=buffer.previous_inbox.copy(),
+            noise=save_stream(self._rng),
+            pushed=first[self._pushed],
+            message=buffer.rows[0, buffer.message].copy() if self.sends is Sends.AHEAD else None,
         )
 
-    def restore(self, saved: tuple[Array, Array, str]) -> None:
-        self.tape[0, self.outbox.start : self._x.stop], self.previous_inbox[:], rng = saved
-        if not self._plant:
-            restore_stream(self._rng, rng)
+    def restore(self, tick: int, saved: StepperState) -> None:
+        first, buffer = self._reads[0], self.buffer
+        first[self._s], first[self._x], buffer.previous_inbox[:] = saved.law, saved.x, saved.inbox
+        first[self._pushed] = 0 if saved.pushed is None else saved.pushed
+        if saved.message is not None:
+            buffer.rows[0, buffer.message] = saved.message
+        elif self.sends is Sends.AHEAD:
+            buffer.rows[0, buffer.message] = self.law.message(tick, saved.law, None, saved.inbox)
+        self.monitor.reset()
+
+    def close(self) -> None:  # noqa: B027
+        """The run is over, however it ended."""
+
+    def _message(self, tick: int, read: Array) -> Array:
+        s = read[self._s]
+        return self.law.message(tick, s, self.law.measure(tick, s, self._y(read)), read[self._inbox])
+
+    def _control(self, tick: int, read: Array, excess: Array | None) -> tuple[Array, list[Array]]:
+        """The applied input, and what a step writes up to the plant's state."""
+        law, s, inbox, y = self.law, read[self._s], read[self._inbox], self._y(read)
+        news = law.measure(tick, s, y)
+        asked = law.control(tick, s, news, inbox)
+        excess = np.zeros_like(asked) if excess is None else excess
+        s_next = law.advance(tick, s, news, inbox, asked, excess)
+        match self.sends:
+            case Sends.AHEAD:
+                message = law.message(tick + 1, s_next, None, inbox)
+            case Sends.AFTER_MEASURING:
+                message = s[:0]
+            case Sends.AFTER_RECEIVING:
+                message = law.message(tick, s, news, inbox)
+
+        unexplained, pushed = news.innovation, read[self._pushed]
+        if len(pushed):
+            # A filter that is left alone follows minus the error that the pushes put in the real one.
+            explained = law.filter.measure(tick, pushed, 0 * y)
+            unexplained = unexplained - explained.innovation
+            pushed = law.filter.advance(tick, pushed, explained, 0 * asked)
+            pushed[: law.n] -= read[self._push]
+        whitened = law.filter.whitened(tick, s[: law.filter.size], unexplained)
+        return asked + excess, [message, asked + excess, y, whitened, s_next, pushed]
+
+    def _recorded(self, tick: int, x: Array, excess: Array | None) -> Array:
+        buffer, count = self.buffer, len(x)
+        written = buffer.rows[1 : count + 1]
+        self.monitor.add(tick, written[:, buffer.whitened], excess)
+        rows = np.concatenate([x, written[:, buffer.u.start : buffer.y.stop]], axis=1)
+        buffer.carry_over(count)
+        return rows
+
+
+class SimulationStepper(Stepper):
+    """The plant is part of the equations. The drive is its noise."""
+
+    def __init__(self, plan: Plan, rules: SharedSettings) -> None:
+        self._plant = LinearPlant(plan.model)
+        super().__init__(plan, rules, plant_states=len(plan.model.A), drive=[len(plan.model.noise)])
+        self._scan = None
+        if rules.batch > 1 and self._tick.matrix is not None:
+            self._scan = RowScan(self._tick.matrix, self._reads, self._writes, self._x.stop)
+        self._announced = -1  # the tick whose message `measure` has formed
+        if self._announce:
+            self.measure = self._measure
+
+    def begin_chunk(self, tick: int, count: int) -> None:
+        super().begin_chunk(tick, count)
+        self._announced = -1
+        self._reads[:count, self._drive[0]] = self._rng.standard_normal((count, len(self.plan.model.noise)))
+
+    def _measure(self, tick: int, row: int, count: int) -> None:
+        assert self._announce
+        self._announce.step(tick, row)
+        self._announced = tick
+
+    def run(self, tick: int, row: int, count: int) -> None:
+        if count == 1 and (not self._announce or self._announced == tick):
+            self.step(tick, row)
+        elif self._scan and count >= SCAN_LIMIT:
+            self._scan.steps(row, count)
+        elif self._tick.matrix is not None and not self._announce:
+            self._tick.fused_steps(row, count)
+        else:
+            for k in range(count):
+                if self._announce:
+                    self._announce.step(tick + k, row + k)
+                self.step(tick + k, row + k)
+                self.pulse()
+
+    def end_chunk(self, tick: int, count: int) -> Array:
+        rows = self._recorded(tick, self._reads[:count, self._x], None)
+        if not (finite := np.isfinite(rows)).all():
+            raise TickError("its numbers are no longer finite", tick + int(finite.all(axis=1).argmin()))
+        return rows
+
+    def restore(self, tick: int, saved: StepperState) -> None:
+        super().restore(tick, saved)
+        restore_stream(self._rng, saved.noise)
+
+    def _y(self, read: Array) -> Array:
+        return self._plant.measure(read[self._x], read[self._drive[0]])
+
+    def _step(self, tick: int, read: Array) -> Array:
+        u, written = self._control(tick, read, None)
+        x = self._plant.advance(read[self._x], u, read[self._drive[0]])
+        return np.concatenate([*written, x + read[self._push] if self.plan.pushes else x])
+
+
+class OutsideStepper(Stepper):
+    """The plant is the user's. The drive is its measurement, and the applied input less the one asked."""
+
+    def __init__(self, plan: Plan, rules: SharedSettings, factory: PlantFactory) -> None:
+        model = plan.model
+        super().__init__(plan, rules, plant_states=0, drive=[len(model.C), model.B.shape[1]])
+        self._true_states = np.empty((self.chunk, len(model.A)))
+        self._x_rows, self._u_rows = list(self._true_states), list(self.buffer.rows[1:, self.buffer.u])
+        self._y_rows, self._excess = list(self._reads[:, self._drive[0]]), self._reads[:, self._drive[1]]
+        self._pushed_rows: set[int] = set()
+        self.measure, self.apply = self._measure, self._apply
+        spec = PlantSpec(
+            plan.name, rules.dt, model.x0.copy(), model.A, model.B, model.C, model.noise, self._rng
+        )
+        # Overdue before the coordinator's deadline, so that the message can give the cause.
+        self._plant = GuardedPlant(factory, spec, 0.7 * rules.timeout)
+
+    def begin_chunk(self, tick: int, count: int) -> None:
+        super().begin_chunk(tick, count)
+        self._excess[:] = 0
+        self._pushed_rows = set(np.flatnonzero(self._reads[:, self._push].any(axis=1)).tolist())
+
+    def _measure(self, tick: int, row: int, count: int) -> None:
+        self._plant.measure(self._y_rows[row])
+        self._plant.state(self._x_rows[row])
+        if self._announce:
+            self._announce.step(tick, row)
+
+    def run(self, tick: int, row: int, count: int) -> None:
+        self.step(tick, row)
+
+    def _apply(self, tick: int, row: int, count: int) -> None:
+        u = self._u_rows[row]
+        if (applied := self._plant.apply(u)) is not None:
+            self.clipped += 1
+            self._excess[row] = applied - u
+            self.step(tick, row)
+            u[:] = applied
+        if row in self._pushed_rows:
+            self._plant.disturb(self._reads[row, self._push])
+
+    def end_chunk(self, tick: int, count: int) -> Array:
+        return self._recorded(tick, self._true_states[:count], self._excess[:count])
 
     def close(self) -> None:
-        if self._plant:
-            self._plant.close()
+        self._plant.close()
 
-    def _respond(self, s: Array, inbox: Array, y: Array, excess: Array) -> list[Array]:
-        """The message and the next state. Who sends first has the next tick's message ready."""
-        s_next = self.law.update(s, inbox, y, excess)
-        return [self.law.message(s_next if self.sends_first else s, inbox), s_next]
+    def _y(self, read: Array) -> Array:
+        return read[self._drive[0]]
 
-    def _simulate(self, z: Array) -> Array:
-        s, x, inbox, normals, push = (z[part] for part in self._inputs)
-        model = self.plan.model
-        w, v = np.split(model.noise @ normals, [len(x)])
-        u, y = self.law.control(s, inbox), model.C @ x + v
-        x_next = model.A @ x + model.B @ u + (w + push if len(push) else w)
-        return np.concatenate([u, y, *self._respond(s, inbox, y, np.zeros_like(u)), x_next])
+    def _step(self, tick: int, read: Array) -> Array:
+        return np.concatenate(self._control(tick, read, read[self._drive[1]])[1])
 
-    def _step_by_equations(self, row: int) -> None:
-        self._writes[row][:] = self._simulate(self._reads[row])
 
-    def _step_outside(self, row: int) -> None:
-        assert self._plant
-        s, x, inbox, _, push = (self._reads[row][part] for part in self._inputs)
-        asked = self.law.control(s, inbox)
-        y = self._plant.measure()
-        x[:] = self._plant.state()
-        u = self._plant.apply(asked)
-        if push.any():
-            self._plant.disturb(push)
-        self.clipped += not np.array_equal(u, asked)
-        self._writes[row][:] = np.concatenate([u, y, *self._respond(s, inbox, y, u - asked), x])
+def stepper_for(plan: Plan, rules: SharedSettings, factory: PlantFactory | None) -> Stepper:
+    return OutsideStepper(plan, rules, factory) if factory else SimulationStepper(plan, rules)

@@ -9,8 +9,8 @@ from enum import IntEnum
 import numpy as np
 
 from ..arrays import Array, Index
+from ..choices import Precision
 from ..errors import TickError
-from ..plan import Precision
 from . import codec
 
 CURVE_BYTES = 33

@@ -7,8 +7,10 @@ from ..arrays import Array, Index
 from ..plan import Plan, SharedSettings
 from . import codec
 
-# Raise this with any change to these messages, to a plan or to the link format.
+# Raise this only with a change that an agent of the last version could neither ignore nor be refused for.
 VERSION = 1
+# What this release's agents can do beyond the first of that version. docs/wire.md describes each.
+FEATURES = ("current", "gone")
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Hello:
     host: str = ""
     outside: bool = False  # drives an outside plant
     pass_code: str = ""  # given to a process that the coordinator started itself
+    features: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Alive:
     waiting_for: str | None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Report:
     """One agent's share of a block."""
 
@@ -50,12 +53,13 @@ class Report:
     tick: int
     rows: Array  # [x, u, y]
     state: bytes  # from which the agent can go on after this block
-    received: Index  # a row of wire.Count for each ancestor
+    received: Index  # a row of frames.Count for each ancestor
     sent: Index  # and for each strict descendant
     refused: int  # at its publishing socket
     clipped: int
     missed: int
     timing: Array  # in real time, each tick's [jitter, latency]
+    fit: tuple[float, int] = (0.0, 0)  # the sum of its squared whitened innovations, and their number
 
 
 @dataclass(frozen=True)

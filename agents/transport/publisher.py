@@ -6,8 +6,9 @@ import msgpack
 import numpy as np
 import zmq
 
-from ..plan import WINDOW, Precision
-from ..process.stepper import Engine
+from ..buffer import TickBuffer
+from ..choices import Precision
+from ..plan import WINDOW
 from . import frames
 from .keys import Gate, Key
 from .messages import Welcome
@@ -16,14 +17,23 @@ from .sockets import Context, Socket, bind, readable
 
 class Publisher:
     def __init__(
-        self, context: Context, address: str, engine: Engine, welcome: Welcome, key: Key | None
+        self,
+        context: Context,
+        address: str,
+        welcome: Welcome,
+        key: Key | None,
+        *,
+        buffer: TickBuffer,
+        parts: list[slice],
+        first_row: int,
     ) -> None:
+        """`parts` lie in the buffer's `message`, and that of a chunk's first tick is in `first_row`."""
         rules = welcome.rules
         self.socket: Socket = context.socket(zmq.XPUB)
         # The window keeps a descendant's queue well short of this, so only a stranger's can overflow.
         self.socket.sndhwm = 4 * WINDOW * rules.block
         self.socket.maxmsgsize = 4096
-        self._names = [member.name for member in engine.plan.descendants[1:]]
+        self._names = [member.name for member in welcome.plan.descendants[1:]]
         self.gate = (
             Gate(self.socket, key, {name: welcome.keys[name] for name in self._names}) if key else None
         )
@@ -35,13 +45,14 @@ class Publisher:
         self._awaited = self._names
         self._listening: dict[str, int] = {}  # name -> epoch
         self._precision: Precision = rules.precision
-        self._outbox = engine.tape[:, engine.outbox]
-        self._bytes = engine.tape.data.cast("B")
-        self._row_bytes = engine.tape.strides[0]
-        self._offset = 8 * engine.outbox.start
-        self._parts = engine.law.parts
+        self._outbox = buffer.rows[first_row:, buffer.message]
+        self._bytes = buffer.bytes
+        self._row_bytes = buffer.row_bytes
+        self._offset = first_row * buffer.row_bytes + 8 * buffer.message.start
+        self._parts = parts
         self._batched = rules.batch > 1
         self._lengths: list[dict[int, int]] = [defaultdict(int) for _ in self._parts]
+        self._slots = [(k, 8 * part.start, 8 * part.stop, self._lengths[k]) for k, part in enumerate(parts)]
         self._pack = msgpack.Packer(buf_size=1024).pack
         # The compiled method, without pyzmq's Python wrapper.
         self._send = super(zmq.Socket, self.socket).send
@@ -49,6 +60,12 @@ class Publisher:
     def send(self, tick: int, row: int, count: int) -> None:
         """Publish `count` ticks from this row on: a message for each, or for them all if batched."""
         pack, send, epoch = self._pack, self._send, self.epoch
+        if count == 1 and self._precision == "float64":
+            data, at = self._bytes, row * self._row_bytes + self._offset
+            for topic, start, stop, lengths in self._slots:
+                send(frame := pack((topic, epoch, tick, data[at + start : at + stop])))
+                lengths[len(frame)] += 1
+            return
         for topic, part in enumerate(self._parts):
             if self._batched or self._precision != "float64":
                 data = frames.encode(self._outbox[row : row + count, part], self._precision, tick)

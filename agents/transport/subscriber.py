@@ -107,29 +107,45 @@ class Subscriber:
             return None
         return self._descriptor
 
-    def take(self, tick: int, count: int, deadline: float | None) -> list[bytes | None]:
-        """The payloads that are due in the next `count` ticks. A None stands for one missing tick."""
-        tick -= self._lag
-        if tick < 0:
-            return [None]
+    def take_one(self, tick: int, deadline: float | None) -> bytes | None:
+        """The payload that is due at this tick, or None if it is missing."""
+        if (tick := tick - self._lag) < 0:
+            return None
+        frame = None
+        # The usual case is spelt out here and below, since this is the hottest code of a run.
+        if self._early is None and self._losses is None and not self._unread:
+            try:
+                frame = self._recv(self._flags)
+                _, _, stamp, payload = unpackb(frame)
+                if stamp == tick and type(payload) is bytes and len(payload) == self._size:
+                    self._lengths[len(frame)] += 1
+                    self._payload += self._size
+                    return self._delay([payload])[0] if self._held else payload
+            except Exception:  # no message yet, or one of msgpack's many errors
+                pass
+        self._await(tick, frame, deadline)
+        payload = self._hand_over(tick)
+        return self._delay([payload])[0] if self._held else payload
+
+    def take(self, tick: int, count: int) -> list[bytes | None]:
+        """In lock-step, the payloads of the next `count` ticks. A None stands for one missing tick."""
         payloads: list[bytes | None] = []
         batch, lengths = self._rules.batch, self._lengths
         size = self._size * min(batch, count)
         for due in range(tick, tick + count, batch):
             frame = None
-            # The usual case is spelt out, since this is the hottest code of a run.
             if self._early is None and self._losses is None and not self._unread:
                 try:
-                    frame = self._recv(self._flags)
+                    frame = self._recv(0)
                     _, _, stamp, payload = unpackb(frame)
                     if stamp == due and type(payload) is bytes and len(payload) == size:
                         lengths[len(frame)] += 1
                         self._payload += size
                         payloads.append(payload)
                         continue
-                except Exception:  # no message yet, or one of msgpack's many errors
+                except Exception:
                     pass
-            self._await(due, frame, deadline)
+            self._await(due, frame, None)
             payload = self._hand_over(due)
             payloads += [payload] if payload else [None] * min(batch, count)
         return self._delay(payloads) if self._held else payloads

@@ -38,6 +38,7 @@ class Uplink:
         self.socket: Socket = context.socket(zmq.DEALER)
         self.descriptor = descriptor(self.socket)
         self.offset = 0.0  # the coordinator's clock less ours
+        self.has_clock = False  # whether `offset` rests on an answer
         self._asked: float | None = None  # since when a heartbeat has had no answer
         self._key = key
         if key and key.coordinator:
@@ -113,5 +114,6 @@ class Uplink:
                 # ignores slow answers, and leaves the offset at exactly 0 on one host.
                 earliest, latest = message.answered - monotonic(), message.answered - message.asked
                 self.offset = min(max(self.offset, earliest), latest)
+                self.has_clock = True
             else:
                 yield message

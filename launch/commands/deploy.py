@@ -46,8 +46,8 @@ def compose(
 
 
 def keys(
-    graph: o.Graph,
-    model: o.Model = None,
+    graph: o.ScenarioFile,
+    model: o.ModelName = None,
     out: Annotated[Path, Option(metavar="DIR", help="New folder for the keys.")] = Path("keys"),
 ) -> None:
     """Make a key for the coordinator and for each agent, readable by you alone."""

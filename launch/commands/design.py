@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ...agents.arrays import Array
     from ...runtime.design.analysis.comparison import Comparison
     from ...runtime.graph import Graph
+    from ...runtime.information import Information
     from ...runtime.problem import Gains, Problem
 
 _FEW_AGENTS = 12
@@ -23,27 +24,28 @@ _COSTS = {
 
 
 def design(
-    graph: options.Graph,
-    model: options.Model = None,
+    graph: options.ScenarioFile,
+    model: options.ModelName = None,
     dt: options.Dt = None,
     gains: options.Gains = None,
+    estimator: options.Estimator = None,
     json: options.Json = False,
 ) -> None:
     """Show the optimal gains, S⁻¹ and the costs, without running."""
     from ...runtime.design.analysis.comparison import compare_gains
-    from ...runtime.graph import Graph
+    from ...runtime.information import Information
     from ..progress import Display
 
-    problem = options.load_problem(graph, model, dt=dt, gains=gains)
-    closure = Graph(problem)
+    problem = options.load_problem(graph, model, dt=dt, gains=gains, estimator=estimator)
+    information = Information(problem)
     with Display() as display:
-        found = compare_gains(problem, closure, display.designing)
+        found = compare_gains(problem, information, display.designing)
     for text in found.notes:
         note(text)
     if json:
-        print_json(_document(closure, found))
+        print_json(_document(problem, information.graph, found))
     else:
-        _show(problem, closure, found)
+        _show(problem, information, found)
 
 
 def _costs(found: "Comparison", kind: "Gains") -> dict[str, float | None]:
@@ -56,7 +58,7 @@ def _costs(found: "Comparison", kind: "Gains") -> dict[str, float | None]:
     }
 
 
-def _document(graph: "Graph", found: "Comparison") -> dict[str, Any]:
+def _document(problem: "Problem", graph: "Graph", found: "Comparison") -> dict[str, Any]:
     return {
         "agents": graph.order,
         "S": graph.S,
@@ -64,14 +66,17 @@ def _document(graph: "Graph", found: "Comparison") -> dict[str, Any]:
         "descendants": graph.descendants,
         "continuous": None,
         "sampled": None,
+        "estimator": problem.estimator,
+        "optimal_by_estimator": found.by_estimator or None,
     } | {kind: {"F": gains.F, "L": gains.L, **_costs(found, kind)} for kind, gains in found.gains.items()}
 
 
-def _show(problem: "Problem", graph: "Graph", found: "Comparison") -> None:
+def _show(problem: "Problem", information: "Information", found: "Comparison") -> None:
+    graph = information.graph
     kind = problem.gains if problem.gains in found.gains else next(iter(found.gains))
     gains = found.gains[kind]
-    delay = f", delays of up to {max(graph.delays.values())} ticks" if graph.delayed else ""
-    out.print(f"{problem.name}: agents {len(graph.names):,}, links {graph.link_count:,}", end="")
+    delay = f", delays of up to {max(information.delays.values())} ticks" if information.delayed else ""
+    out.print(f"{problem.name}: agents {len(graph.names):,}, links {information.link_count:,}", end="")
     out.print(f", dt {problem.dt:g} s{delay}\n")
 
     few = len(graph.names) <= _FEW_AGENTS
@@ -85,7 +90,7 @@ def _show(problem: "Problem", graph: "Graph", found: "Comparison") -> None:
         out.print(f"The largest absolute row sum of S⁻¹ is {graph.amplification:,}.\n")
 
     if few and sum(F.size for F in gains.F.values()) <= _FEW_NUMBERS:
-        for name, descendants in graph.descendants.items():
+        for name, descendants in information.audience.items():
             _print_matrix(f"F of agent {name} ({kind}), over {', '.join(descendants)}", gains.F[name])
             _print_matrix(f"L of agent {name} ({kind})", gains.L[name])
     else:
@@ -96,6 +101,22 @@ def _show(problem: "Problem", graph: "Graph", found: "Comparison") -> None:
         ["cost", "", *found.gains],
         ([key, meaning, *_cells([column[key] for column in costs])] for key, meaning in _COSTS.items()),
         left=2,
+    )
+    if found.by_estimator:
+        out.print(f"\n{_what_the_estimator_is_worth(problem, found)}")
+
+
+def _what_the_estimator_is_worth(problem: "Problem", found: "Comparison") -> str:
+    delayed, current = found.by_estimator["delayed"], found.by_estimator["current"]
+    saving = f"{1 - current / delayed:.2%}" if delayed else "0%"
+    if problem.estimator == "current":
+        return (
+            "The sampled costs are the best among controllers whose u(t) uses y up to tick t. "
+            f"That saves {saving} of the {delayed:#.7g} of `estimator: delayed`."
+        )
+    return (
+        "The sampled costs are the best among controllers whose u(t) uses y up to tick t - 1. "
+        f"`estimator: current` uses y(t) too, and would save {saving}: its optimum is {current:#.7g}."
     )
 
 

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from json import dumps
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from ...agents.choices import Protocol
 from ...agents.errors import InputError
 from ..console import note, out, print_json, print_table
 from . import options
@@ -19,29 +20,30 @@ _ROWS = 15
 
 
 def links(
-    graph: options.Graph,
-    model: options.Model = None,
+    graph: options.ScenarioFile,
+    model: options.ModelName = None,
     budget: Annotated[int, Option(metavar="K", min=0, help="Propose K new edges, one after another.")] = 0,
     delay: Annotated[float, Option(metavar="S", min=0, help="Delay of a new edge, in seconds.")] = 0.0,
-    protocol: Annotated[
-        Literal["state", "innovation", "input"] | None, Option(help="The protocol whose bytes are counted.")
-    ] = None,
+    protocol: Annotated[Protocol | None, Option(help="The protocol whose bytes are counted.")] = None,
     dt: options.Dt = None,
     gains: options.Gains = None,
+    estimator: options.Estimator = None,
     json: options.Json = False,
 ) -> None:
     """Rank the links by what removing or adding each does to the optimal cost and to the bytes sent."""
     from ...runtime.design.analysis.links import link_values
-    from ...runtime.graph import Graph
-    from ...runtime.settings import Settings, choose_protocol
+    from ...runtime.information import Information
+    from ...runtime.protocols import Conditions, choose_protocol
     from ..progress import Display
 
     if not math.isfinite(delay):
         raise InputError(f"--delay is {delay}. Give a number of seconds.")
-    problem, cost_follows_edges = options.read_scenario(graph, model, dt=dt, gains=gains, protocol=protocol)
-    closure = Graph(problem)
-    notes = list(closure.notes)
-    protocol = choose_protocol(problem, closure, Settings(), notes)
+    problem, cost_follows_edges = options.read_scenario(
+        graph, model, dt=dt, gains=gains, estimator=estimator, protocol=protocol
+    )
+    information = Information(problem)
+    notes = list(information.notes)
+    protocol = choose_protocol(Conditions(problem=problem, information=information), notes)
     with Display() as display:
         values = link_values(problem, protocol, budget=budget, delay=delay, progress=display.designing)
 

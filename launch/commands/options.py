@@ -5,21 +5,27 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
+from ...agents import choices
 from ..console import note
 
 if TYPE_CHECKING:
     from ...runtime.problem import Problem
     from ..scenario import Reading
 
-Graph = Annotated[
+ScenarioFile = Annotated[
     str, Option("--graph", metavar="FILE", help="Scenario file, bundled example, or graph file with --model.")
 ]
-Model = Annotated[str | None, Option(metavar="NAME", help="Built-in model for the nodes of a graph file.")]
+ModelName = Annotated[
+    str | None, Option(metavar="NAME", help="Built-in model for the nodes of a graph file.")
+]
 Dt = Annotated[float | None, Option("--dt", metavar="S", help="Tick length in seconds.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Seed of the noise.")]
 Gains = Annotated[
     Literal["sampled", "continuous"] | None,
     Option(help="sampled: optimal at any tick length. continuous: the paper's gains."),
+]
+Estimator = Annotated[
+    choices.Estimator | None, Option(help="delayed: u(t) uses y up to tick t - 1. current: up to t.")
 ]
 Ticks = Annotated[int | None, Option(metavar="N", help="Length of the run in ticks.")]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]

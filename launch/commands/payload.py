@@ -2,10 +2,11 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, get_args
 
 from typer import Option
 
+from ...agents.choices import Precision, Protocol
 from ...agents.errors import InputError
 from ..console import err, note, print_json
 from . import options
@@ -14,17 +15,15 @@ if TYPE_CHECKING:
     from ...runtime.problem import Problem
 
 
-class _Protocol(StrEnum):
-    """Typer takes no list of literals."""
-
-    state = "state"
-    innovation = "innovation"
-    input = "input"
+if TYPE_CHECKING:
+    _Protocol = Protocol
+else:  # Typer takes no list of literals
+    _Protocol = StrEnum("_Protocol", get_args(Protocol))
 
 
 def payload(
-    graph: options.Graph,
-    model: options.Model = None,
+    graph: options.ScenarioFile,
+    model: options.ModelName = None,
     sweep: Annotated[
         bool, Option("--sweep", help="Trade bytes for cost, over precisions and tick lengths.")
     ] = False,
@@ -32,7 +31,7 @@ def payload(
         list[_Protocol] | None, Option(help="Repeatable. Default: all three, or input in a sweep.")
     ] = None,
     precision: Annotated[
-        Literal["float64", "float32", "float16"] | None,
+        Precision | None,
         Option(help="Of numbers on the wire. Default: float64, or all three in a sweep."),
     ] = None,
     dt: Annotated[
@@ -44,6 +43,7 @@ def payload(
     ] = None,
     seed: options.Seed = None,
     gains: options.Gains = None,
+    estimator: options.Estimator = None,
     curve: Annotated[bool, Option("--curve", help="Encrypt the links, and count what that adds.")] = False,
     output: Annotated[
         list[Path] | None, Option(metavar="FILE", help="Also write a .csv, .png, .svg or .pdf. Repeatable.")
@@ -51,7 +51,6 @@ def payload(
     json: options.Json = False,
 ) -> None:
     """Compare the protocols' bytes and costs, as predicted and as measured in real runs."""
-    from ...agents.plan import Precision, Protocol
     from ...runtime.settings import Settings
     from ..payload import outputs, tables
     from ..payload.study import Study, default_tick_lengths, default_ticks
@@ -61,12 +60,14 @@ def payload(
         raise InputError("the protocols are compared at one --dt. Add --sweep to try several")
     for path in paths:
         outputs.check_output(path)
-    problem = _load(graph, model, tick_lengths, seed=seed, gains=gains)
+    problem = _load(graph, model, tick_lengths, seed=seed, gains=gains, estimator=estimator)
     if sweep and problem.time == "discrete":
         note("a discrete scenario has one tick length, so only the precision varies")
 
     protocols: list[Protocol] = [
-        name for name in get_args(Protocol) if name in (protocol or (["input"] if sweep else list(_Protocol)))
+        name
+        for name in get_args(Protocol)
+        if name in (protocol or (["input"] if sweep else get_args(Protocol)))
     ]
     precisions: list[Precision] = [precision or "float64"]
     if sweep:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from typer import Option
 
+from ...agents.choices import OnFailure, Precision, Protocol
 from ...agents.errors import InputError
 from . import options as o
 
@@ -27,27 +28,26 @@ def _option(panel: str, help: str, metavar: str | None = None, *names: str) -> A
 class RunOptions:
     """What `swarm`, `coordinator` and `compose` all take."""
 
-    graph: o.Graph
-    model: o.Model = None
+    graph: o.ScenarioFile
+    model: o.ModelName = None
     ticks: o.Ticks = None
     duration: Annotated[float | None, Option(metavar="S", help="Length of the run in seconds.")] = None
     dt: o.Dt = None
     seed: o.Seed = None
     gains: o.Gains = None
+    estimator: o.Estimator = None
     out: Annotated[Path | None, Option(metavar="DIR", help="New folder for the run.")] = None
     runs: Annotated[
         Path, Option(metavar="DIR", envvar="SWARMLQG_RUNS", help="Where runs go without --out.")
     ] = Path("runs")
     as_json: o.Json = False
     protocol: Annotated[
-        Literal["state", "innovation", "input"] | None,
+        Protocol | None,
         _option(
             "Links", "What is sent. All give the same control; state is the paper's, input the smallest."
         ),
     ] = None
-    precision: Annotated[
-        Literal["float64", "float32", "float16"], _option("Links", "Of numbers on the wire.")
-    ] = "float64"
+    precision: Annotated[Precision, _option("Links", "Of numbers on the wire.")] = "float64"
     batch: Annotated[int, _option("Links", "Ticks to a message, for long studies.", "N")] = 1
     loss: Annotated[
         float, _option("Links", "Share of messages to drop, on links with no loss of their own.", "P")
@@ -59,7 +59,7 @@ class RunOptions:
         bool, _option("Time and failure", "Pace ticks by the wall clock.", None, "--realtime")
     ] = False
     on_failure: Annotated[
-        Literal["stop", "restart", "continue"],
+        OnFailure,
         _option("Time and failure", "What to do when an agent or a link fails."),
     ] = "stop"
     max_restarts: Annotated[int, _option("Time and failure", "Restarts in a row with no progress.", "N")] = 10
@@ -67,6 +67,9 @@ class RunOptions:
         float | None,
         _option("Time and failure", "Silence that counts as a failure; 5 s for most swarms.", "S"),
     ] = None
+    allow_divergence: Annotated[
+        bool, _option("Time and failure", "Run on even if an agent diverges.", None, "--allow-divergence")
+    ] = False
 
     def settings(self, **more: Any) -> "Settings":
         from ...runtime.settings import Settings
@@ -77,7 +80,9 @@ class RunOptions:
         return Settings(**given, **more)
 
     def problem(self) -> "Problem":
-        overrides = {name: getattr(self, name) for name in ("duration", "dt", "seed", "gains", "protocol")}
+        overrides = {
+            name: getattr(self, name) for name in ("duration", "dt", "seed", "gains", "estimator", "protocol")
+        }
         return o.load_problem(self.graph, self.model, **overrides)
 
 

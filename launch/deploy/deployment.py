@@ -8,10 +8,11 @@ from pathlib import Path
 from ...agents.errors import InputError
 from ...runtime import capacity
 from ...runtime.design import design
-from ...runtime.graph import Graph
+from ...runtime.information import Information
 from ...runtime.problem import Problem
+from ...runtime.protocols import choose_protocol
 from ...runtime.resolved import to_document
-from ...runtime.settings import Settings, choose_protocol, resolve
+from ...runtime.settings import Settings, conditions, resolve
 from .as_owner import IMAGE_USER
 from .folder import key_files, write_folder
 from .image import context_files, image_name
@@ -66,10 +67,10 @@ def write_deployment(
 
 def _check(problem: Problem, settings: Settings) -> None:
     """Refuse now, with the user's own file and line, what the coordinator would refuse in its container."""
-    graph = Graph(problem)
-    capacity.check_links(graph, local=False)
-    choose_protocol(problem, graph, resolve(problem, graph, settings, False, []), [])
-    design(problem, graph=graph, delay_blind=settings.delay_blind)
+    information = Information(problem)
+    capacity.check_links(information, local=False)
+    choose_protocol(conditions(problem, information, resolve(problem, information, settings, False, [])), [])
+    design(problem, information=information, delay_blind=settings.delay_blind)
 
 
 def _options(settings: Settings) -> list[str]:

@@ -8,7 +8,8 @@
 #   --plant lead=swarmlqg.agents.crazyflie:Crazyflie
 name: crazyflie
 dt: 0.01
-duration: 120
+duration: 400
+estimator: current
 model: crazyflie
 
 agents:

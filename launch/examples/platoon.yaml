@@ -16,6 +16,7 @@
 name: platoon
 dt: 0.1
 duration: 1200
+estimator: current
 model: car  # gives the sensors and the noise
 
 agents:

@@ -9,6 +9,7 @@
 name: satellites
 dt: 5
 duration: 122400  # twenty orbits
+estimator: current
 model: satellite
 
 agents:

@@ -7,16 +7,17 @@ from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from ...agents.choices import Precision, Protocol
 from ...agents.errors import InputError, SwarmError
-from ...agents.plan import Precision, Protocol
 from ...runtime import capacity
 from ...runtime.coordinator.watcher import AgentStatus, Watcher
 from ...runtime.design import design
-from ...runtime.graph import Graph
+from ...runtime.information import Information
 from ...runtime.problem import Problem
+from ...runtime.protocols import PROTOCOLS
 from ...runtime.record.cost import CostMeter, stage_costs
 from ...runtime.record.reader import Record
-from ...runtime.settings import Settings, state_obstacle
+from ...runtime.settings import Settings, conditions
 from ...runtime.swarm import Placement, run_swarm
 from ..progress import Display
 from . import traffic
@@ -51,7 +52,7 @@ class Row:
 def default_ticks(problem: Problem, *, sweep: bool) -> int:
     """About as much work for any swarm. A sweep has more runs, and needs fewer ticks on common noise."""
     most = 2000 if sweep else 5000
-    return min(max(10 * most // (len(problem.agents) + Graph(problem).link_count), 200), most)
+    return min(max(10 * most // (len(problem.agents) + Information(problem).link_count), 200), most)
 
 
 def default_tick_lengths(problem: Problem) -> list[float]:
@@ -81,37 +82,39 @@ class Study:
 
     def run(self) -> None:
         """Fill in the rows. Raises InputError if no tick length has a design."""
-        capacity.check_links(Graph(self.problem), local=True)
+        capacity.check_links(Information(self.problem), local=True)
         with TemporaryDirectory(prefix="swarmlqg-payload-") as folder, _Progress(len(self.rows)) as progress:
-            for row, problem, graph in self._designed_rows(progress):
-                self._fill(row, problem, graph, Path(folder), progress)
+            for row, problem, information in self._designed_rows(progress):
+                self._fill(row, problem, information, Path(folder), progress)
                 progress.done += 1
                 if progress.stop_requested:
                     raise SwarmError(progress.stop_requested)
 
-    def _designed_rows(self, watcher: Watcher) -> Iterator[tuple[Row, Problem, Graph]]:
+    def _designed_rows(self, watcher: Watcher) -> Iterator[tuple[Row, Problem, Information]]:
         refusals: list[InputError] = []
         for dt in self._tick_lengths:
             problem, rows = replace(self.problem, dt=dt), [row for row in self.rows if row.dt == dt]
             try:
-                gains = design(problem, progress=watcher.designing)
+                designed = design(problem, progress=watcher.designing)
             except InputError as refusal:
                 refusals.append(refusal)
                 for row in rows:
                     row.reason = str(refusal)
                 continue
             for row in rows:
-                row.cost.predicted = gains.costs.predicted
-                yield row, replace(problem, protocol=row.protocol, notes=()), gains.graph
+                row.cost.predicted = designed.costs.predicted
+                yield row, replace(problem, protocol=row.protocol, notes=()), designed.information
         if len(refusals) == len(self._tick_lengths):
             raise refusals[0]
 
-    def _fill(self, row: Row, problem: Problem, graph: Graph, folder: Path, watcher: Watcher) -> None:
+    def _fill(
+        self, row: Row, problem: Problem, information: Information, folder: Path, watcher: Watcher
+    ) -> None:
         settings = replace(self.settings, precision=row.precision)
-        if row.protocol == "state" and (obstacle := state_obstacle(graph, settings)):
+        if obstacle := PROTOCOLS[row.protocol].obstacle(conditions(problem, information, settings)):
             row.reason, row.cost.predicted = obstacle, None
             return
-        row.predicted = traffic.predicted(problem, graph, row.protocol, settings)
+        row.predicted = traffic.predicted(problem, information, row.protocol, settings)
         # One folder for each precision, so the float64 run is still there when the narrower ones end.
         out, baseline = folder / row.precision, folder / "float64"
         shutil.rmtree(out, ignore_errors=True)

@@ -9,12 +9,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...agents.plan import Protocol
+from ...agents.choices import Protocol
 from ...agents.transport import codec, frames
-from ...runtime.graph import Graph
+from ...runtime.information import Information
 from ...runtime.problem import Problem
+from ...runtime.protocols import PROTOCOLS
 from ...runtime.record.totals import traffic
-from ...runtime.settings import Settings, numbers_per_link
+from ...runtime.settings import Settings
 
 # Each link's totals for a run, under the keys of `launch swarm --json`.
 Tallies: TypeAlias = Mapping[tuple[str, str], Mapping[str, int]]
@@ -44,7 +45,7 @@ class Traffic:
     busiest_agent_wire_bytes: float  # sent and received
 
 
-def predicted(problem: Problem, graph: Graph, protocol: Protocol, settings: Settings) -> Traffic:
+def predicted(problem: Problem, information: Information, protocol: Protocol, settings: Settings) -> Traffic:
     ticks = settings.ticks
     assert ticks
     width = np.dtype(frames.DTYPES[settings.precision]).itemsize
@@ -57,11 +58,11 @@ def predicted(problem: Problem, graph: Graph, protocol: Protocol, settings: Sett
             lengths[len(codec.encode([topic, 0, start, payload]))] += stop - start
         return traffic(frames.tally(lengths, len(payload) * ticks, settings.curve))
 
-    numbers = numbers_per_link(problem, graph, protocol)
+    numbers = PROTOCOLS[protocol].link_sizes(problem, information)
     tallies = {
-        (source, target): tally(0 if protocol == "state" else topic, numbers[source, target])
-        for source, members in graph.descendants.items()
-        for topic, target in enumerate(members[1:])
+        (source, target): tally(PROTOCOLS[protocol].topic(place), numbers[source, target])
+        for source, receivers in information.receivers.items()
+        for place, target in enumerate(receivers)
     }
     return _per_tick(tallies, protocol, ticks, problem.dt)
 
@@ -75,7 +76,9 @@ def measured(summary: Mapping[str, Any]) -> Traffic:
 
 def _per_tick(tallies: Tallies, protocol: Protocol, ticks: int, dt: float) -> Traffic:
     # A radio sends each different message once, and only under `state` do all descendants get the same one.
-    distinct = {link[0] if protocol == "state" else link: tally for link, tally in tallies.items()}
+    distinct = {
+        link[0] if PROTOCOLS[protocol].law.broadcasts else link: tally for link, tally in tallies.items()
+    }
     unicast, broadcast, by_agent = Counter[str](), Counter[str](), Counter[str]()
     for link, tally in tallies.items():
         unicast.update(tally)

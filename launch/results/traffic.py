@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...agents.wire import Count
+from ...agents.transport.frames import Count
 from ...runtime.record.format import Block
 from ...runtime.record.reader import Record
 from ...runtime.record.totals import traffic

@@ -42,7 +42,7 @@ def load(path: str | os.PathLike[str], *, model: str | None = None, **overrides:
             takes that example.
         model: The model of every agent that has none: "uav", "crazyflie", "car", "satellite", or one under
             the scenario's `models`. A bare graph needs it, and gets the formation cost.
-        **overrides: `dt`, `duration`, `seed`, `gains` or `protocol`, in place of the file's.
+        **overrides: `dt`, `duration`, `seed`, `gains`, `estimator` or `protocol`, in place of the file's.
 
     Returns:
         The problem. Its `notes` say what the reader had to assume, and go to the "swarmlqg" logger too.

@@ -15,7 +15,7 @@ from .faults import Context, Fault, counted, require_room, suggest
 from .feedthrough import require_zero, stored_feedthrough
 from .formats.wanted import SQUARE, Wanted, sized
 from .matrices import dense, described, read_matrix, read_vector, require_finite, shaped
-from .models import BUILT_IN, Model
+from .models import BUILT_IN, BuiltInModel
 from .schema import ROLES, AgentKeys, Scenario
 
 _MATRICES = ("A", "B", "C", "W", "V", "U", "D")
@@ -33,13 +33,13 @@ class _Merged:
     """An agent's keys over its model's, by role."""
 
     given: dict[str, _Given]
-    built_in: Model | None = None
+    built_in: BuiltInModel | None = None
 
 
 _Dynamics: TypeAlias = dict[str, Array]
 
 
-def read_agents(scenario: Scenario, context: Context) -> tuple[tuple[Agent, ...], list[Model | None]]:
+def read_agents(scenario: Scenario, context: Context) -> tuple[tuple[Agent, ...], list[BuiltInModel | None]]:
     """The agents, and the built-in model behind each one that has any."""
     models = {name: _Merged(_given(model.keys(), None, context), model) for name, model in BUILT_IN.items()}
     for name, keys in scenario.models.items():
@@ -48,7 +48,7 @@ def read_agents(scenario: Scenario, context: Context) -> tuple[tuple[Agent, ...]
         _find(scenario.model, ("model",), models, context)
 
     agents: list[Agent] = []
-    built_in: list[Model | None] = []
+    built_in: list[BuiltInModel | None] = []
     checked: dict[tuple[_Given | None, ...], _Dynamics] = {}  # a thousand agents may share one model
     numbers = 0
     for name, keys in (scenario.agents or {}).items():

@@ -1,9 +1,9 @@
 """From a scenario's data to a checked problem."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from ...agents.errors import InputError
 from ...runtime.problem import Agent, Disturbance, Edge, Problem
 from .agents import read_agents
 from .cost import FORMS, read_cost
@@ -11,12 +11,12 @@ from .edges import check_edges
 from .faults import Context, Fault, suggest
 from .layout import placed
 from .matrices import read_vector
-from .models import Model
-from .schema import CostKeys, DisturbanceKeys, FormationKeys, Scenario
+from .models import BuiltInModel
+from .overrides import overridden
+from .schema import CostKeys, DisturbanceKeys, FormationKeys, OverridableKeys, Scenario
 
 _DT = {"continuous": 0.01, "discrete": 1.0}
 _TICKS = 6000  # in a run of unstated length
-_MOST_TICKS = 10**15
 
 
 def assemble(
@@ -37,7 +37,7 @@ def assemble(
         cost = CostKeys(formation=FormationKeys())
     Q, R, N = read_cost(cost, agents, models, edges, context)
     by_name = {agent.name: agent for agent in agents}
-    return Problem(
+    problem = Problem(
         agents,
         edges,
         Q,
@@ -50,37 +50,24 @@ def assemble(
         ),
         **_settings(scenario, built_in, options, context),
         source=context.source,
-        notes=tuple(context.notes),
     )
+    problem, notes = overridden(problem, options, states_dt=scenario.dt is not None)
+    return replace(problem, notes=(*context.notes, *notes))
 
 
 def _settings(
-    scenario: Scenario, models: Sequence[Model], options: Mapping[str, Any], context: Context
+    scenario: Scenario, models: Sequence[BuiltInModel], options: Mapping[str, Any], context: Context
 ) -> dict[str, Any]:
-    def refuse(key: str, cause: str, remedy: str) -> InputError:
-        if key in options:
-            return InputError(f"option --{key}: {cause}. {remedy}")
-        return context.error((key,), cause, remedy)
-
     dt = scenario.dt or min((model.dt for model in models), default=_DT[scenario.time])
     duration = scenario.duration or min((model.duration for model in models), default=_TICKS * dt)
     settings: dict[str, Any] = {"dt": dt, "duration": duration}
-    settings |= {key: getattr(scenario, key) for key in ("seed", "gains", "protocol")} | dict(options)
+    settings |= {key: getattr(scenario, key) for key in OverridableKeys.model_fields.keys() - settings.keys()}
     for key, choice in (("dt", "tick"), ("duration", "run")):
         differ = len({getattr(model, key) for model in models}) > 1
         if differ and not getattr(scenario, key) and key not in options:
             context.note(
                 f"the agents' models differ, so {key} is their shortest {choice}, {settings[key]:g} s"
             )
-    if scenario.time == "discrete":
-        if settings["gains"] == "continuous":
-            raise refuse("gains", "a discrete scenario has no continuous gains", "Use sampled gains.")
-        if scenario.dt not in (None, settings["dt"]):
-            cause = f"the matrices of this discrete scenario are per tick of {scenario.dt:g} s"
-            raise refuse("dt", cause, "Leave dt as it is, or give continuous-time matrices.")
-    if not settings["duration"] / settings["dt"] < _MOST_TICKS:
-        cause = f"{settings['duration']:g} s in ticks of {settings['dt']:g} s is over {_MOST_TICKS:.0e} ticks"
-        raise refuse("dt" if "dt" in options else "duration", cause, "Shorten the run or lengthen the tick.")
     return settings
 
 

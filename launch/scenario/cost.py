@@ -12,7 +12,7 @@ from .faults import Context, Fault, counted, require_room, suggest
 from .formation import formation_rows
 from .formats.wanted import sized
 from .matrices import described, read_matrix, require_finite, shaped
-from .models import Model
+from .models import BuiltInModel
 from .schema import CostKeys, TermKeys
 from .terms import Rows, sum_squares
 
@@ -24,7 +24,7 @@ FORMS = "Give C1 and D12; or Q, R and perhaps N; or `formation`, `terms` or both
 def read_cost(
     keys: CostKeys,
     agents: Sequence[Agent],
-    models: Sequence[Model | None],
+    models: Sequence[BuiltInModel | None],
     edges: Sequence[Edge],
     context: Context,
 ) -> Cost:

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from ...agents.arrays import Index
 from ...runtime.problem import Agent, Edge
 from .faults import Context, Fault, listed, suggest
-from .models import BUILT_IN, Model, Weights
+from .models import BUILT_IN, BuiltInModel, Weights
 from .schema import FormationKeys
 from .terms import Rows
 
@@ -16,7 +16,7 @@ from .terms import Rows
 def formation_rows(
     keys: FormationKeys,
     agents: Sequence[Agent],
-    models: Sequence[Model | None],
+    models: Sequence[BuiltInModel | None],
     edges: Sequence[Edge],
     context: Context,
 ) -> list[Rows]:
@@ -41,7 +41,7 @@ def formation_rows(
 
 
 def _weights(
-    keys: FormationKeys, agents: Sequence[Agent], models: Sequence[Model | None], context: Context
+    keys: FormationKeys, agents: Sequence[Agent], models: Sequence[BuiltInModel | None], context: Context
 ) -> Weights:
     """A weight that is left out is that of the first agent with a built-in model."""
     given = keys.model_dump(include=set(Weights._fields), exclude_none=True)

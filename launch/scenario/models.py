@@ -19,7 +19,7 @@ class Weights(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Model:
+class BuiltInModel:
     summary: str
     keys: Callable[[], dict[str, Any]]
     dt: float
@@ -89,10 +89,14 @@ def _satellite() -> dict[str, Any]:
 
 
 BUILT_IN = {
-    "uav": Model("planar UAV in gusts", _uav, 0.01, 60.0, 5.0, Weights()),
-    "crazyflie": Model("27 g quadrotor at hover", _crazyflie, 0.01, 60.0, 1.0, Weights(1, 1, 0.2, 200)),
-    "car": Model("car at 20 m/s, driven by wheel torque", _car, 0.1, 600.0, 20.0, Weights(10, 1, 1, 1e-5)),
-    "satellite": Model(
+    "uav": BuiltInModel("planar UAV in gusts", _uav, 0.01, 60.0, 5.0, Weights()),
+    "crazyflie": BuiltInModel(
+        "27 g quadrotor at hover", _crazyflie, 0.01, 60.0, 1.0, Weights(1, 1, 0.2, 200)
+    ),
+    "car": BuiltInModel(
+        "car at 20 m/s, driven by wheel torque", _car, 0.1, 600.0, 20.0, Weights(10, 1, 1, 1e-5)
+    ),
+    "satellite": BuiltInModel(
         "12 kg satellite in low orbit", _satellite, 5.0, 60000.0, 100.0, Weights(10, 1, 0, 1e6)
     ),
 }

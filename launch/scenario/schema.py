@@ -14,7 +14,8 @@ from pydantic import (
     model_validator,
 )
 
-from ...runtime.problem import Gains, Protocol, Time
+from ...agents.choices import Estimator, Protocol
+from ...runtime.problem import Gains, Time
 from . import limits
 from .faults import Fault, shown, suggest
 from .values import (
@@ -203,17 +204,18 @@ class DisturbanceKeys(Keys):
     duration: Period | None = _key("Of the push, in seconds.")
 
 
-class Settings(Keys):
+class OverridableKeys(Keys):
     """The keys that options may override."""
 
     dt: Period | None = _key("The tick length in seconds.")
     duration: Period | None = _key("The length of a run in seconds.")
     seed: Whole = _key("The seed of the noise.", 0)
     gains: Gains = _key("sampled: optimal at any tick length. continuous: the paper's gains.", "sampled")
+    estimator: Estimator = _key("delayed: u(t) uses y up to tick t - 1. current: up to t.", "delayed")
     protocol: Protocol | None = _key("What the agents send each other.")
 
 
-class Scenario(Settings):
+class Scenario(OverridableKeys):
     """A swarmlqg scenario: agents, who hears whom, and their shared cost."""
 
     name: Name | None = None

@@ -48,6 +48,7 @@ def new_scenario(shape: Shape, count: int, name: str) -> str:
 name: {name}-{shape}-{count}
 dt: {model.dt:g}  # seconds a tick
 duration: {model.duration:g}  # seconds
+estimator: current  # each input uses the measurement of its own tick
 
 # Built in: a {model.summary}.
 # States, counted from the slot: {", ".join(keys["state_names"])}.

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from ...agents.errors import InputError
 from ...runtime.problem import KeyPath
 from .faults import Context, Fault, shown, suggest
-from .schema import Keys, Settings
+from .schema import Keys, OverridableKeys
 
 _K = TypeVar("_K", bound=Keys)
 
@@ -51,7 +51,7 @@ def checked(keys: type[_K], data: Any) -> _K:
 def validate_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """The overrides that were given, checked like the keys of a file."""
     try:
-        return Settings.model_validate(options).model_dump(exclude_unset=True)
+        return OverridableKeys.model_validate(options).model_dump(exclude_unset=True)
     except ValidationError as error:
         at, cause, remedy = _explain(error)
         raise InputError(f"option --{at[0]}: {cause}. {remedy}") from None

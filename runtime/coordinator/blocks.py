@@ -7,22 +7,29 @@ import numpy as np
 from ...agents.plan import SharedSettings
 from ...agents.transport.frames import Count
 from ...agents.transport.messages import Report
-from ..graph import Graph
+from ..information import Information
 from ..problem import Problem
 from ..record.format import Block
 
 
 class BlockAssembler:
     def __init__(
-        self, problem: Problem, graph: Graph, rules: SharedSettings, ticks: int, states: dict[str, bytes]
+        self,
+        problem: Problem,
+        information: Information,
+        rules: SharedSettings,
+        ticks: int,
+        states: dict[str, bytes],
     ) -> None:
         self._problem, self._rules = problem, rules
         self.ticks = ticks  # in whole blocks
         self.states = dict(states)
-        self._links = {link: i for i, link in enumerate(graph.links)}
-        self._into = {name: [self._links[k, name] for k in graph.ancestors[name]] for name in graph.names}
+        self._links = {link: i for i, link in enumerate(information.links)}
+        self._into = {
+            name: [self._links[k, name] for k in each] for name, each in information.senders.items()
+        }
         self._out_of = {
-            name: [self._links[name, j] for j in graph.descendants[name][1:]] for name in graph.names
+            name: [self._links[name, j] for j in each] for name, each in information.receivers.items()
         }
         self.due: dict[str, float] = {}  # the tick of each agent's next report; infinite while it is down
         self._pending: dict[int, dict[str, Report]] = {}
@@ -64,6 +71,7 @@ class BlockAssembler:
             x[:] = u[:] = y[:] = np.nan
         received, sent = np.zeros((2, len(self._links), len(Count)), np.int64)
         events = np.zeros((len(problem.agents), 3), np.int64)
+        fit = np.zeros((len(problem.agents), 2))
         states: dict[str, bytes] = {}
         for i, agent in enumerate(problem.agents):
             name, n, m = agent.name, agent.n, agent.m
@@ -73,10 +81,11 @@ class BlockAssembler:
                 y[:, problem.y_slices[name]] = report.rows[:, n + m :]
                 received[self._into[name]], sent[self._out_of[name]] = report.received, report.sent
                 events[i] = report.refused, report.clipped, report.missed
+                fit[i] = report.fit
                 states[name] = report.state
         self.ticks += count
         self.states.update(states)
-        return Block(tick, x, u, y, states, received, sent, events, outside)
+        return Block(tick, x, u, y, states, received, sent, events, outside, fit)
 
     def _length(self, tick: int) -> int:
         return min(self._rules.block, self._rules.ticks - tick)

@@ -1,17 +1,12 @@
 """A run's life cycle, with no I/O: events come in with their time, and actions are queued.
 
-    gather  until every agent has joined and bound its publisher
-    wire    until every subscription is in force
-    run     until the last block is recorded
-
-A failure ends the run, or starts a new epoch at `gather` from the last whole block, or leaves the agent out.
+A failure ends the run, or starts a new epoch from the last whole block, or leaves the agent out.
 """
 
 import math
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 from ...agents.errors import InputError
 from ...agents.plan import SharedSettings
@@ -19,107 +14,127 @@ from ...agents.transport import messages as m
 from ...agents.transport.codec import Malformed
 from ...agents.transport.sockets import endpoint
 from .. import wording
-from ..graph import Graph
+from ..information import Information
 from ..record.format import Block
 from ..record.totals import Status
 from .blocks import BlockAssembler
+from .deadlines import Deadlines
+from .events import (
+    PHASES,
+    Action,
+    Event,
+    Exited,
+    Note,
+    Phase,
+    Received,
+    Replace,
+    Send,
+    Starved,
+    TimePassed,
+    Trigger,
+    Written,
+)
 from .roster import Roster, Seat
 
 
-@dataclass(frozen=True)
-class Send:
-    identity: bytes
-    message: m.ToAgent
-
-
-@dataclass(frozen=True)
-class Replace:
-    """Kill the local process of this agent, if any. With a pass code, start another."""
-
-    name: str
-    pass_code: str | None
-
-
-Action: TypeAlias = Send | Replace | str  # a string is a note for the user
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Supervision:
     local: bool  # whether the coordinator starts the agents
     wait: float  # seconds for agents to join
     max_restarts: int
     down: frozenset[str] = frozenset()  # agents that a resumed run had gone on without
+    features: frozenset[str] = frozenset()  # that every agent must have
 
 
 class Lifecycle:
     def __init__(
         self,
-        graph: Graph,
+        information: Information,
         rules: SharedSettings,
         supervision: Supervision,
         assembler: BlockAssembler,
         welcome: Callable[[str], m.Welcome],
         now: float,
     ) -> None:
-        self.roster = Roster(graph.names, rules, now)
-        self.phase: Literal["gather", "wire", "run"] = "gather"
+        self.roster = Roster(information.names, rules, supervision.features, now)
+        self.deadlines = Deadlines(self.roster, rules, now, local=supervision.local)
+        self.phase = Phase.GATHER
         self.result: tuple[Status, str | None] | None = None
         self.actions: list[Action] = []
         self.refused = 0
         self.started: float | None = None
-        self._graph, self._rules, self._supervision, self._assembler, self._welcome = (
-            graph,
-            rules,
-            supervision,
-            assembler,
-            welcome,
-        )
+        self._information, self._rules, self._supervision = information, rules, supervision
+        self._assembler, self._welcome = assembler, welcome
         self._seats = self.roster.seats
         self._epoch = 0
         self._origin = 0.0
-        self._now = self._checked = self._moved = now
-        self._next_reminder = now + 2
+        self._now, self._next_reminder = now, now + 2
         self._rivals: dict[bytes, float] = {}  # second claimants of a seat, and when each first asked
-        self._absence = 0.0, now  # the last time that the coordinator was away: for how long, and until when
-        for seat in self._seats.values():
-            if seat.name in supervision.down:
-                seat.down = True
-                assembler.excuse(seat.name)
-                continue
+        for name in supervision.down:
+            self._seats[name].down = True
+            assembler.excuse(name)
+        for seat in self.roster.flying():
             self._start(seat)
             # Until the first one speaks, the fork server may still be importing.
             seat.heard += 30 * supervision.local
 
-    def message(self, identity: bytes, key_owner: str | None, message: object, now: float) -> Seat | None:
-        """Take a message, and return its sender's seat if it was accepted."""
+    def handle(self, event: Event, now: float) -> Seat | None:
+        """Take an event. For a message that is accepted, return its sender's seat."""
         self._now = now
-        seat = self.roster.by_identity.get(identity)
-        if self.result:
-            return None
-        if seat is None and isinstance(message, m.Hello):
-            self._knock(identity, key_owner, message)
-        elif seat and key_owner in (None, seat.name) and self._hear(seat, message):
-            return seat
-        else:
-            self.refused += 1
+        match event:
+            case _ if self.phase is Phase.OVER:
+                pass
+            case Received():
+                return self._received(event)
+            case Exited():
+                self._exited(event)
+            case Starved():
+                self.deadlines.forgive(self._seats[event.name], event.seconds, now)
+            case Written():
+                self._written(event.block)
+            case TimePassed():
+                self._check_deadlines()
         return None
 
-    def exited(self, pass_code: str, how: str, abrupt: bool, now: float) -> None:
-        self._now = now
-        seat = next((seat for seat in self._seats.values() if seat.pass_code == pass_code), None)
-        if seat and abrupt:
-            self._fail(seat, how, abrupt=True)
-        elif seat:
-            seat.ended, seat.heard = how, now
-
     def next_block(self, now: float) -> Block | None:
-        if self.result or self.phase != "run":
+        if self.phase is not Phase.RUN:
             return None
         # With every agent down, nobody's reports hold the record back to the clock.
         not_after = self._tick_at(now) + 1 if self._rules.realtime else math.inf
         return self._assembler.take_block(tuple(s.name for s in self._seats.values() if s.outside), not_after)
 
-    def recorded(self, block: Block) -> None:
+    def end(self, status: Status, reason: str | None) -> None:
+        if self._fire(Trigger.END):
+            self.result = status, reason
+            stop = m.Stop(0, "the run is complete") if status == "complete" else m.Stop(1, reason or status)
+            self._tell_all(stop)
+            self.actions += [Send(identity, stop) for identity in self._rivals]
+
+    def _fire(self, trigger: Trigger) -> bool:
+        """Move on to the phase that the table gives, if it gives one."""
+        if trigger not in PHASES[self.phase]:
+            return False
+        self.phase, self.deadlines.moved = PHASES[self.phase][trigger], self._now
+        return True
+
+    def _received(self, event: Received) -> Seat | None:
+        seat = self.roster.by_identity.get(event.identity)
+        if seat is None and isinstance(event.message, m.Hello):
+            self._admit(event.identity, event.key_owner, event.message)
+        elif seat and event.key_owner in (None, seat.name) and self._hear(seat, event.message):
+            return seat
+        else:
+            self.refused += 1
+        return None
+
+    def _exited(self, event: Exited) -> None:
+        seat = next((seat for seat in self._seats.values() if seat.pass_code == event.pass_code), None)
+        if seat and event.abrupt:
+            self._fail(seat, f"agent {seat.name} {event.how}")
+        elif seat:
+            seat.ended, seat.heard = event.how, self._now
+
+    def _written(self, block: Block) -> None:
         for name in block.states:
             self._seats[name].failures = 0
         if block.stop == self._rules.ticks:
@@ -127,55 +142,23 @@ class Lifecycle:
         elif not self._rules.realtime:
             self._tell_all(m.Recorded(block.stop))
 
-    def overdue(self, now: float) -> list[Seat]:
-        """The agents that have used up a third of the silence that is allowed."""
-        return [
-            seat for seat in self.roster.by_identity.values() if now - seat.heard > self._rules.timeout / 3
-        ]
-
-    def forgive(self, seat: Seat, seconds: float, now: float) -> None:
-        """For so long the agent could not get a processor, so its silence is not its doing."""
-        seat.heard = min(seat.heard + seconds, now)
-        self._moved = now
-
-    def check(self, now: float) -> None:
-        """Act on the deadlines that have passed."""
-        rules = self._rules
-        if (pause := now - self._checked) > 2 * rules.heartbeat:
-            # We were not listening (Ctrl-Z, a slow disk), so this silence is not the agents' doing.
-            if pause > rules.timeout - 2 * rules.heartbeat:
-                self._absence = pause, now
-            self._moved = min(self._moved + pause, now)
-            for seat in self._seats.values():
-                seat.heard = max(seat.heard, min(seat.heard + pause, now))
-        self._now = self._checked = now
-        for seat in self._seats.values():
-            silence = now - seat.heard
-            if seat.ended and silence > 1:
-                self._fail(seat, seat.ended)
-            elif seat.identity or seat.pass_code:
-                # Hardware may take its time to start.
-                limit = rules.timeout * (6 if seat.outside and seat.identity and not seat.address else 1)
-                if silence > limit:
-                    plant = " (it may be stuck in its plant)" if seat.outside else ""
-                    self._fail(seat, f"was silent for {limit:g} s{plant}")
-        if self.phase == "gather":
+    def _check_deadlines(self) -> None:
+        for seat, what in self.deadlines.failed(self._now):
+            self._fail(seat, what)
+        stalled = (self._now - self.deadlines.moved) / self._rules.timeout
+        if self.phase is Phase.GATHER:
             self._check_vacancies()
-        elif self.phase == "wire":
-            self._check_wiring()
+        elif self.phase is Phase.CONNECT and stalled > 3:
+            self._report_unreachable()
         elif (
-            not rules.realtime and now - self._moved > 1.5 * rules.timeout and (seat := self.roster.starved())
+            self.phase is Phase.RUN
+            and stalled > 1.5
+            and not self._rules.realtime
+            and (seat := self.roster.unserved())
         ):
             self._link_broke(seat, seat.waiting_for or "", seat.tick)
 
-    def end(self, status: Status, reason: str | None) -> None:
-        if self.result is None:
-            self.result = status, reason
-            stop = m.Stop(0, "the run is complete") if status == "complete" else m.Stop(1, reason or status)
-            self._tell_all(stop)
-            self.actions += [Send(identity, stop) for identity in self._rivals]
-
-    def _knock(self, identity: bytes, key_owner: str | None, hello: m.Hello) -> None:
+    def _admit(self, identity: bytes, key_owner: str | None, hello: m.Hello) -> None:
         objection = self.roster.objection(hello, key_owner, local=self._supervision.local)
         if not objection and (seat := self._seats[hello.name]).identity:
             # The holder may be dead and this its successor, so refuse only once the holder has spoken since.
@@ -191,7 +174,7 @@ class Lifecycle:
             self.refused += 1
             self.actions.append(Send(identity, m.Stop(2, objection)))
             if self.refused <= 20 and not self._supervision.local:
-                self.actions.append(f"refused an agent: {objection}")
+                self.actions.append(Note(f"refused an agent: {objection}"))
             return
         seat = self.roster.seat(identity, hello, self._now)
         self.actions.append(Send(identity, self._welcome(seat.name)))
@@ -213,13 +196,13 @@ class Lifecycle:
                 if seat.down:
                     self._rejoin(seat)
                 else:
-                    self._wire_when_gathered()
+                    self._connect_when_bound()
             case m.Ready() | m.Report() | m.Broken() if message.epoch < self._epoch:
                 pass  # to be expected just after a rewind
             case m.Ready() if message.epoch == self._epoch:
-                seat.ready, self._moved = True, self._now
-                self._go_when_wired()
-            case m.Report() if message.epoch == self._epoch and self.phase == "run":
+                seat.ready, self.deadlines.moved = True, self._now
+                self._go_when_ready()
+            case m.Report() if message.epoch == self._epoch and self.phase is Phase.RUN:
                 if not self._assembler.add(seat.name, message):
                     self.end("failed", f"agent {seat.name} sent a report out of turn or of the wrong shape")
                     return False
@@ -231,7 +214,7 @@ class Lifecycle:
                 if message.fatal:
                     self.end("failed", f"agent {seat.name} failed at tick {seat.tick:,}: {message.cause}")
                 else:
-                    self._fail(seat, "was told to end", abrupt=True)
+                    self._fail(seat, f"agent {seat.name} was told to end")
             case Malformed():  # it may have been a report, for which the run would wait for ever
                 self.end("failed", f"cannot decode a message of agent {seat.name} ({message})")
                 return False
@@ -241,23 +224,21 @@ class Lifecycle:
 
     def _advance(self, seat: Seat, tick: int, waiting_for: str | None) -> None:
         if tick != seat.tick:
-            self._moved = self._now
+            self.deadlines.moved = self._now
         seat.tick, seat.waiting_for = tick, waiting_for
 
-    def _wire_when_gathered(self) -> None:
-        if self.phase == "gather" and all(seat.address for seat in self.roster.flying()):
-            self.phase, self._moved = "wire", self._now
+    def _connect_when_bound(self) -> None:
+        if all(seat.address for seat in self.roster.flying()) and self._fire(Trigger.ALL_BOUND):
             for seat in self.roster.flying():
-                self._wire(seat, self._assembler.ticks)
+                self._connect(seat, self._assembler.ticks)
 
-    def _wire(self, seat: Seat, tick: int) -> None:
-        addresses = {k: self._seats[k].address for k in self._graph.ancestors[seat.name]}
-        gone = tuple(j for j in self._graph.descendants[seat.name][1:] if self._seats[j].down)
+    def _connect(self, seat: Seat, tick: int) -> None:
+        addresses = {k: self._seats[k].address for k in self._information.senders[seat.name]}
+        gone = tuple(j for j in self._information.receivers[seat.name] if self._seats[j].down)
         self._tell(seat, m.Connect(self._epoch, tick, self._assembler.states.get(seat.name), addresses, gone))
 
-    def _go_when_wired(self) -> None:
-        if self.phase == "wire" and all(seat.ready for seat in self.roster.flying()):
-            self.phase, self._moved = "run", self._now
+    def _go_when_ready(self) -> None:
+        if all(seat.ready for seat in self.roster.flying()) and self._fire(Trigger.ALL_READY):
             lead = (0.1 + 0.002 * len(self._seats)) * self._rules.realtime  # for the order to reach everyone
             self._origin = self._now + lead - self._assembler.ticks * self._rules.dt
             self.started = self.started or self._now + lead
@@ -268,12 +249,12 @@ class Lifecycle:
         tick = block * math.ceil(max(self._tick_at(self._now + 0.1), self._assembler.ticks) / block)
         if tick < self._rules.ticks:
             seat.down, self._assembler.due[seat.name] = False, tick
-            self._wire(seat, tick)
+            self._connect(seat, tick)
             self._tell(seat, m.Go(self._epoch, self._origin))
             self._tell_descendants(seat)
-            self.actions.append(f"agent {seat.name} rejoins at tick {tick:,}")
+            self.actions.append(Note(f"agent {seat.name} rejoins at tick {tick:,}"))
 
-    def _fail(self, seat: Seat, how: str, *, abrupt: bool = False) -> None:
+    def _fail(self, seat: Seat, what: str) -> None:
         if self.result:
             return
         when = (
@@ -281,20 +262,12 @@ class Lifecycle:
             if self.started
             else f"before tick {self._assembler.ticks:,}"
         )
-        cause = f"agent {seat.name} {how} {when}"
-        away, until = self._absence
-        # Only local agents in lock-step wait for a coordinator that does not answer.
-        impatient = self._rules.realtime or not self._supervision.local
-        if away and impatient and not abrupt and seat.heard <= until + self._rules.timeout:
-            cause = (
-                f"the coordinator was suspended or blocked for {away:.1f} s, and agents stop after "
-                f"{self._rules.timeout:g} s without it, as agent {seat.name} did {when}"
-            )
+        cause = f"{what} {when}"
         if self._rules.on_failure == "stop":
             self.end("failed", cause)
             return
         self.roster.vacate(seat, self._now)
-        if self._rules.rewinds or self.phase != "run":
+        if self._rules.rewinds or self.phase is not Phase.RUN:
             if self._rewind(seat, cause):
                 self._start(seat)
             return
@@ -302,7 +275,7 @@ class Lifecycle:
         seat.failures += 1
         self._assembler.excuse(seat.name)
         self._tell_descendants(seat)
-        self.actions.append(f"{cause}; the others go on without it")
+        self.actions.append(Note(f"{cause}; the others go on without it"))
         if self._rules.realtime and seat.failures <= self._supervision.max_restarts:
             seat.restarts += 1
             self._start(seat)
@@ -316,9 +289,9 @@ class Lifecycle:
         if self._rules.rewinds:
             self._rewind(seat, cause)
         elif self._rules.on_failure == "continue":
-            self._moved = self._now
+            self.deadlines.moved = self._now
             self._tell(seat, m.Peer(source, None))
-            self.actions.append(f"{cause}; going on without it")
+            self.actions.append(Note(f"{cause}; going on without it"))
         else:
             self.end("failed", cause)
 
@@ -331,14 +304,15 @@ class Lifecycle:
             )
             return False
         seat.restarts += 1
-        self.actions.append(f"{cause}; going back to tick {self._assembler.ticks:,}")
-        self.phase, self._epoch = "gather", self._epoch + 1
+        self.actions.append(Note(f"{cause}; going back to tick {self._assembler.ticks:,}"))
+        self._fire(Trigger.REWIND)
+        self._epoch += 1
         self._assembler.rewind()
         for other in self._seats.values():
             other.ready = False
             if other.down:
                 self._assembler.excuse(other.name)
-        self._wire_when_gathered()
+        self._connect_when_bound()
         return True
 
     def _start(self, seat: Seat) -> None:
@@ -353,20 +327,18 @@ class Lifecycle:
             self.end("failed", f"{missing} did not join within {self._supervision.wait:g} s")
         elif vacant and self._now > self._next_reminder:
             self._next_reminder = self._now + 5
-            self.actions.append(f"waiting for {missing}")
+            self.actions.append(Note(f"waiting for {missing}", lasting=False))
 
-    def _check_wiring(self) -> None:
-        limit = 3 * self._rules.timeout
-        late = next((seat for seat in self.roster.flying() if not seat.ready), None)
-        if late and self._now - self._moved > limit:
-            advice = "Check --advertise, and any firewall between them"
-            if not self._supervision.local and (late.address or "").startswith("tcp://127."):
-                advice = "Other hosts cannot reach loopback: give it --key or --insecure, and no such --bind"
-            self.end(
-                "failed",
-                f"agent {late.waiting_for} could not subscribe to agent {late.name} at {late.address} within "
-                f"{limit:g} s. {advice}",
-            )
+    def _report_unreachable(self) -> None:
+        late = next(seat for seat in self.roster.flying() if not seat.ready)
+        advice = "Check --advertise, and any firewall between them"
+        if not self._supervision.local and (late.address or "").startswith("tcp://127."):
+            advice = "Other hosts cannot reach loopback: give it --key or --insecure, and no such --bind"
+        self.end(
+            "failed",
+            f"agent {late.waiting_for} could not subscribe to agent {late.name} at {late.address} within "
+            f"{3 * self._rules.timeout:g} s. {advice}",
+        )
 
     def _tick_at(self, time: float) -> float:
         return (time - self._origin) / self._rules.dt
@@ -379,7 +351,7 @@ class Lifecycle:
         self.actions += [Send(identity, message) for identity in self.roster.by_identity]
 
     def _tell_descendants(self, seat: Seat) -> None:
-        for name in self._graph.descendants[seat.name][1:]:
+        for name in self._information.receivers[seat.name]:
             self._tell(self._seats[name], m.Peer(seat.name, seat.address))
 
 

@@ -11,7 +11,8 @@ from ...agents.plan import SharedSettings
 from ...agents.transport.messages import Report
 from ..record.totals import MISSED, Totals
 from ..record.writer import Writer
-from .lifecycle import Lifecycle, Replace, Send
+from .events import Note, Received, Replace, Send, Starved, TimePassed, Written
+from .lifecycle import Lifecycle
 from .pool import Pool
 from .server import AgentServer
 from .starvation import StarvationMeter
@@ -55,7 +56,7 @@ class Coordinator:
                     self._forgive_the_starved(now)
                 if now > next_check:
                     next_check = now + CHECK_INTERVAL
-                    life.check(now)
+                    life.handle(TimePassed(), now)
                 if now > next_status and life.started:
                     next_status = now + 0.2
                     self._watcher.running(self._totals.ticks, self._rules.ticks, self._statuses(now))
@@ -84,16 +85,16 @@ class Coordinator:
         return facts
 
     def _forgive_the_starved(self, now: float) -> None:
-        seats = {seat.hello.pid: seat for seat in self._life.overdue(now) if seat.hello}
+        seats = {seat.hello.pid: seat for seat in self._life.deadlines.overdue(now) if seat.hello}
         for pid, seconds in self._starvation.waited(list(seats), now).items():
-            self._life.forgive(seats[pid], seconds, now)
+            self._life.handle(Starved(seats[pid].name, seconds), now)
 
     def _exchange(self) -> None:
         life, pool = self._life, self._pool
         self._act()
         ready = dict(self._server.poller.poll(1 if pool and pool.flush() else int(1000 * CHECK_INTERVAL)))
         for identity, owner, message in self._server.receive(most=100 + 2 * len(life.roster.seats)):
-            seat = life.message(identity, owner, message, monotonic())
+            seat = life.handle(Received(identity, owner, message), monotonic())
             if (
                 seat
                 and self._rules.realtime
@@ -104,14 +105,14 @@ class Coordinator:
                 self._latency[seat.name].add(message.timing[:, 1])
             self._act()
         if pool and pool.events in ready:
-            for pass_code, how, abrupt in pool.exits():
-                life.exited(pass_code, how, abrupt, monotonic())
+            for exited in pool.exits():
+                life.handle(exited, monotonic())
         while block := life.next_block(monotonic()):
             self._writer.append(block)
             self._totals.add(block)
             if block.stop == self._rules.ticks:
                 self._writer.flush()
-            life.recorded(block)
+            life.handle(Written(block), monotonic())
 
     def _act(self) -> None:
         actions, self._life.actions = self._life.actions, []
@@ -122,10 +123,10 @@ class Coordinator:
                 case Replace():
                     assert self._pool
                     self._pool.replace(action.name, action.pass_code, self._server.address)
-                case _:
-                    self._watcher.note(action)
-                    if len(self.notes) < 200 and not action.startswith("waiting"):
-                        self.notes.append(action)
+                case Note():
+                    self._watcher.note(action.text)
+                    if action.lasting and len(self.notes) < 200:
+                        self.notes.append(action.text)
 
     def _statuses(self, now: float) -> list[AgentStatus]:
         if not self._rules.realtime:

@@ -17,6 +17,7 @@ from ...agents.process.startup import AgentOptions
 from ...agents.transport import codec
 from ...agents.transport.keys import Key
 from ..settings import Transport
+from .events import Exited
 
 _ONE_THREAD = dict.fromkeys(
     ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
@@ -92,23 +93,19 @@ class Pool:
                 del self._unsent[: self._orders.write(self._unsent) or 0]
         return bool(self._unsent)
 
-    def exits(self) -> Iterator[tuple[str, str, bool]]:
-        """For each process that has ended: its pass code, how, and whether it had no time for last words."""
+    def exits(self) -> Iterator[Exited]:
         if not (data := os.read(self.events, 1 << 16)):
             raise SwarmError("the process that starts the agents has died")
         *lines, self._unread = (self._unread + data).split(b"\n")
         for line in lines:
             pass_code, status = line.decode().split(" ", 1)
             if status.isdigit():
-                yield pass_code, f"exited with code {status}", False
+                yield Exited(pass_code, f"exited with code {status}", abrupt=False)
             elif status.startswith("-"):
-                yield (
-                    pass_code,
-                    f"was killed (signal {status[1:]}, {signal.strsignal(int(status[1:]))})",
-                    True,
-                )
+                how = f"was killed (signal {status[1:]}, {signal.strsignal(int(status[1:]))})"
+                yield Exited(pass_code, how, abrupt=True)
             else:
-                yield pass_code, f"could not be started ({status})", True
+                yield Exited(pass_code, f"could not be started ({status})", abrupt=True)
 
     def close(self) -> None:
         """Leave no process and no socket file."""

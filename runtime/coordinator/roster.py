@@ -30,10 +30,12 @@ class Seat:
 
 
 class Roster:
-    def __init__(self, names: tuple[str, ...], rules: SharedSettings, now: float) -> None:
+    def __init__(
+        self, names: tuple[str, ...], rules: SharedSettings, features: frozenset[str], now: float
+    ) -> None:
         self.seats = {name: Seat(name, now) for name in names}
         self.by_identity: dict[bytes, Seat] = {}
-        self._rules = rules
+        self._rules, self._features = rules, features
 
     def objection(self, hello: Hello, key_owner: str | None, *, local: bool) -> str | None:
         """Why this process can never have the seat that it asks for."""
@@ -45,6 +47,11 @@ class Roster:
             )
         if seat is None:
             return f"the scenario has no agent {hello.name[:80]!r}, only {wording.agents(self.seats)}"
+        if lacking := sorted(self._features.difference(hello.features)):
+            return (
+                f"this run needs the feature{'s' * (len(lacking) > 1)} {', '.join(lacking)}, which agent "
+                f"{seat.name} does not have. Install the coordinator's release of swarmlqg on it"
+            )
         if key_owner not in (None, hello.name):
             return f"this is the key of agent {key_owner}, not of agent {hello.name}"
         if local and not (
@@ -73,7 +80,7 @@ class Roster:
     def vacant(self) -> list[Seat]:
         return [seat for seat in self.seats.values() if seat.identity is None and not seat.down]
 
-    def starved(self) -> Seat | None:
+    def unserved(self) -> Seat | None:
         """In a swarm that has stalled, the agent that waits for a message which has been sent."""
         waiting = [seat for seat in self.by_identity.values() if seat.waiting_for in self.seats]
 

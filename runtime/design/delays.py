@@ -1,36 +1,40 @@
 """The optimal gains when news takes whole ticks to arrive."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from ...agents.arrays import Array
-from ..graph import Graph
 from .solvers.regulators import Regulator, Regulators
 
 
-def delays_from(graph: Graph, name: str) -> dict[str, int]:
-    """The ticks that news from `name` takes to each of its descendants, itself included."""
-    return {name: 0} | {other: graph.delays[name, other] for other in graph.descendants[name][1:]}
+class Stages:
+    """Riccati steps in which only the agents that have heard the news may move."""
 
+    def __init__(self, regulators: Regulators, regulator: Regulator, delays: Mapping[str, int]) -> None:
+        self._n, variables = regulator.n, regulator.variables
+        self._step = regulators.dynamics[variables[: self._n]][:, variables].T.tocsr()  # [A B]'
+        self._cost = regulators.cost[variables][:, variables].toarray()
+        self._arrival = np.empty(len(variables) - self._n, dtype=int)
+        for name, ticks in delays.items():
+            self._arrival[regulator.u_slices[name]] = ticks
 
-def backward_steps(
-    regulators: Regulators, regulator: Regulator, delays: Mapping[str, int]
-) -> Iterator[tuple[Array, Array]]:
-    """F_a and X_a, from the oldest news to the newest. News of age a moves the agents it has reached."""
-    n, variables = regulator.n, regulator.variables
-    step = regulators.dynamics[variables[:n]][:, variables].T.tocsr()  # [A B]'
-    cost = regulators.cost[variables][:, variables].toarray()
-    arrival = np.empty(len(variables) - n, dtype=int)
-    for name, ticks in delays.items():
-        arrival[regulator.u_slices[name]] = ticks
-    X = regulator.value()
-    for age in reversed(range(max(delays.values()))):
-        free = np.flatnonzero(arrival <= age)
-        H = cost + step @ (step @ X).T
-        K = H[n + free, :n]
-        F = np.zeros((len(arrival), n))
-        F[free] = -np.linalg.solve(H[np.ix_(n + free, n + free)], K)
-        X = H[:n, :n] + K.T @ F[free]
-        X = (X + X.T) / 2
-        yield F, X
+    def step_back(self, X: Array, age: int) -> tuple[Array, Array]:
+        """F and X for news of this age, from the X of news that is a tick older."""
+        n, H = self._n, self._cost + self._step @ (self._step @ X).T
+        F, saving = self._best(H, H[n:, :n], age)
+        X = H[:n, :n] - saving
+        return F, (X + X.T) / 2
+
+    def immediate(self, X: Array, own: slice) -> tuple[Array, Array]:
+        """As `Regulator.immediate`, where X is that of news which is one tick old."""
+        n, moved = self._n, self._step @ X
+        pull = np.hstack([moved[n:, own], self._cost[n:, own]])
+        return self._best(self._cost + self._step @ moved.T, pull, 0)
+
+    def _best(self, H: Array, pull: Array, age: int) -> tuple[Array, Array]:
+        """The gain G of the u = G z that minimises u'Hu + 2 u' pull z, and the form in z that it saves."""
+        free = np.flatnonzero(self._arrival <= age)
+        gain = np.zeros(pull.shape)
+        gain[free] = -np.linalg.solve(H[np.ix_(self._n + free, self._n + free)], pull[free])
+        return gain, -pull[free].T @ gain[free]

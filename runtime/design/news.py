@@ -1,25 +1,25 @@
-"""How an agent's descendants answer its news, which is the correction g = -L e of its Kalman filter."""
+"""How an agent's audience answers its news. Verification and realizations use it; the agents do not."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import block_diag
 
 from ...agents.arrays import Array
+from .gains import SwarmGains
 from .sampling import Dynamics
-
-if TYPE_CHECKING:
-    from .result import Design
 
 
 @dataclass(frozen=True, eq=False)
 class NewsResponse:
     """With D the longest delay, and sums over the ages a < D:
 
-    η(t) = Σ states[a] g(t-a) + ζ(t)        ζ(t+1) = loop ζ(t) + states[D] g(t+1-D)
-    ν̃(t) = Σ inputs[a] g(t-a) + F ζ(t)
+    η(t) = Σ states[a] h(t-a) + ζ(t)        ζ(t+1) = loop ζ(t) + states[D] h(t+1-D)
+    ν̃(t) = Σ inputs[a] h(t-a) + F ζ(t)
+
+    The news h(0) is the start state, and then h(t) = -L e(t-1). Under the current estimator h(t) is e(t),
+    below n entries that hold the start state at first and then zeros, and D is at least 1.
     """
 
     states: tuple[Array, ...]
@@ -28,14 +28,22 @@ class NewsResponse:
     F: Array
 
 
-def news_response(design: "Design", name: str, models: Mapping[str, Dynamics]) -> NewsResponse:
-    members = [models[other] for other in design.graph.descendants[name]]
+def news_response(gains: SwarmGains, name: str, models: Mapping[str, Dynamics]) -> NewsResponse:
+    members = [models[other] for other in gains.information.audience[name]]
     A = block_diag([model.A for model in members], format="csr")
     B = block_diag([model.B for model in members], format="csr")
-    F = design.F[name]
-    states: list[Array] = [np.eye(F.shape[1], len(members[0].A))]
+    F, Fe, staged = gains.F[name], gains.Fe(name), gains.staged[name]
+    E = np.eye(F.shape[1], len(members[0].A))
+    states: list[Array] = [E]
     inputs: list[Array] = []
-    for gain in design.staged[name]:
+    if Fe is not None:
+        first, *staged = staged or [F]
+        inputs = [np.hstack([first @ E, Fe])]
+        states = [
+            np.hstack([E, 0 * E @ gains.L[name]]),
+            np.hstack([A @ E, -E @ gains.L[name]]) + B @ inputs[0],
+        ]
+    for gain in staged:
         inputs.append(gain @ states[-1])
         states.append(A @ states[-1] + B @ inputs[-1])
     return NewsResponse(tuple(states), tuple(inputs), A.toarray() + B @ F, F)

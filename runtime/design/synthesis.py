@@ -1,4 +1,4 @@
-"""One set of gains: each agent's estimator and regulator, and its share of the cost."""
+"""One set of gains: each agent's filter and regulator, and its share of the cost."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,10 +8,11 @@ import numpy as np
 from scipy.sparse import block_diag
 
 from ...agents.arrays import Array
-from ..graph import Graph
+from ...agents.choices import Estimator
+from ..information import Information
 from ..problem import Agent, Gains, Problem
 from .checks.refusals import check_assumptions, check_size, unsolved
-from .delays import backward_steps, delays_from
+from .delays import Stages
 from .sampling import Dynamics, per_model, tick_models
 from .solvers import riccati
 from .solvers.regulators import Regulator, Regulators
@@ -20,8 +21,8 @@ Progress: TypeAlias = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Estimator:
-    """A Kalman filter: its gain L, the covariance Y of its error, and that of the news L e it makes."""
+class Filter:
+    """A Kalman filter: its gain L, the covariance Y of its error, and that of its news [-L e; K e]."""
 
     L: Array
     Y: Array
@@ -29,12 +30,21 @@ class Estimator:
 
 
 @dataclass(frozen=True, eq=False)
+class Answer:
+    """The best answer to one agent's news. The gains are as in `SwarmGains`."""
+
+    cost: float  # what the news still costs
+    staged: tuple[Array, ...] = ()
+    immediate: Array | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class GainSet:
     """The optimal gains on one graph, and the costs of the problem that they solve."""
 
     F: dict[str, Array]
     L: dict[str, Array]
-    staged: dict[str, tuple[Array, ...]]
+    answers: dict[str, Answer]
     regulators: dict[str, Regulator]
     optimal: float
     centralized: float
@@ -51,27 +61,29 @@ class Synthesis:
             )
         self.problem = problem
         self.discrete = gains == "sampled"
+        # In continuous time there is no tick by which a measurement could be late.
+        self.estimator: Estimator = problem.estimator if self.discrete else "delayed"
         self._sampled = self.discrete and problem.time == "continuous"
         self.tick_models = tick_models(problem, problem.dt) if self.discrete else {}
         self._models: Mapping[str, Dynamics] = self.tick_models or problem.by_name
         self.regulators = Regulators(problem, self._models, discrete=self.discrete)
         check_assumptions(problem, self.regulators.cost)
-        self.estimators = per_model(problem, self._estimator)
+        self.filters = per_model(problem, self._filter)
         self.alone = {name: self.regulator([name]) for name in problem.names}
 
         # No link lowers what the estimation errors cost.
-        errors = block_diag([estimator.Y for estimator in self.estimators.values()], format="csr")
+        errors = block_diag([each.Y for each in self.filters.values()], format="csr")
         self.floor = float(problem.Q.multiply(errors).sum())
 
-    def check(self, graph: Graph) -> None:
+    def check(self, information: Information) -> None:
         """Refuse a graph that these gains cannot serve."""
-        if graph.delayed and not self.discrete:
+        if information.delayed and not self.discrete:
             raise self.problem.source.error(
                 ("gains",),
                 "continuous gains cannot allow for the delays on the edges",
                 "Use `gains: sampled` (--gains sampled), which is exactly optimal for them.",
             )
-        check_size(self.problem, graph)
+        check_size(self.problem, information)
 
     def regulator(self, agents: Collection[str]) -> Regulator:
         members = sorted(agents, key=lambda name: self.problem.x_slices[name].start)
@@ -80,20 +92,29 @@ class Synthesis:
         except riccati.NoSolution:
             raise unsolved(self.problem, members, "control", sampled=self._sampled) from None
 
-    def share(self, name: str, regulator: Regulator) -> float:
+    def share(self, name: str, regulator: Regulator, estimator: Estimator | None = None) -> float:
         """What the news of one agent costs, if the regulator's agents all hear it at once."""
-        return self._cost_of_news(name, regulator.own_value(name))
+        current = (estimator or self.estimator) == "current"
+        return self._cost(name, regulator.own_value(name), regulator.own_saving(name) if current else None)
 
-    def delayed(
-        self, name: str, regulator: Regulator, delays: Mapping[str, int]
-    ) -> tuple[float, tuple[Array, ...]]:
-        """That share when the news arrives late, and the gain for each age, in the order of `delays`."""
+    def answer(
+        self, name: str, regulator: Regulator, delays: Mapping[str, int], estimator: Estimator | None = None
+    ) -> Answer:
+        """For news that takes these ticks to the regulator's agents. Gains are in the order of `delays`."""
+        current, own, order = (
+            (estimator or self.estimator) == "current",
+            regulator.x_slices[name],
+            list(delays),
+        )
         if not any(delays.values()):
-            return self.share(name, regulator), ()
-        own, share = regulator.x_slices[name], np.nan
+            gain = self._trimmed(regulator, regulator.immediate(name), order) if current else None
+            return Answer(self.share(name, regulator, estimator), (), gain)
+        stages = Stages(self.regulators, regulator, delays)
+        older = X = regulator.value()
         staged: list[Array] = []
         with np.errstate(all="ignore"):
-            for F, X in backward_steps(self.regulators, regulator, delays):
+            for age in reversed(range(max(delays.values()))):
+                older, (F, X) = X, stages.step_back(X, age)
                 if not np.isfinite(X).all():
                     raise self.problem.source.error(
                         ("edges",),
@@ -101,13 +122,18 @@ class Synthesis:
                         f"the {max(delays.values()):,} ticks that its news is on the way",
                         "Delays are in seconds: check them, or remove the slowest edge.",
                     )
-                staged.append(regulator.reordered(F, list(delays)))
-                share = self._cost_of_news(name, X[own, own])
-        return share, tuple(reversed(staged))
+                staged.insert(0, regulator.reordered(F, order))
+        if not current:
+            return Answer(self._cost(name, X[own, own], None), tuple(staged))
+        # The news is a tick old when the estimate takes it in, and those with no delay have moved by then.
+        gain, saving = stages.immediate(older, own)
+        return Answer(
+            self._cost(name, older[own, own], saving), tuple(staged), self._trimmed(regulator, gain, order)
+        )
 
-    def gain_set(self, graph: Graph, progress: Progress | None = None) -> GainSet:
-        self.check(graph)
-        names = self.problem.names
+    def gain_set(self, information: Information, progress: Progress | None = None) -> GainSet:
+        self.check(information)
+        names, audience = self.problem.names, information.audience
         solved = {frozenset([name]): regulator for name, regulator in self.alone.items()}
 
         def regulator_of(members: Sequence[str]) -> Regulator:
@@ -116,31 +142,35 @@ class Synthesis:
             return solved[key]
 
         F: dict[str, Array] = {}
-        staged: dict[str, tuple[Array, ...]] = {}
-        optimal = self.floor
+        answers: dict[str, Answer] = {}
         # Small problems first: a fault shows early, and names the fewest agents.
-        for done, name in enumerate(sorted(names, key=lambda name: len(graph.descendants[name]))):
+        for done, name in enumerate(sorted(names, key=lambda name: len(audience[name]))):
             if progress:
                 progress(done, len(names) + 1)
-            regulator = regulator_of(graph.descendants[name])
-            F[name] = regulator.reordered(regulator.gain(), graph.descendants[name])
-            share, staged[name] = self.delayed(name, regulator, delays_from(graph, name))
-            optimal += share
+            regulator = regulator_of(audience[name])
+            F[name] = regulator.reordered(regulator.gain(), audience[name])
+            answers[name] = self.answer(name, regulator, information.delays_from(name))
         everyone = regulator_of(names)
         if progress:
             progress(len(names) + 1, len(names) + 1)
         return GainSet(
             F={name: F[name] for name in names},
-            L={name: estimator.L for name, estimator in self.estimators.items()},
-            staged={name: staged[name] for name in names},
-            regulators={name: regulator_of(graph.descendants[name]) for name in names},
-            optimal=optimal,
+            L={name: each.L for name, each in self.filters.items()},
+            answers={name: answers[name] for name in names},
+            regulators={name: regulator_of(audience[name]) for name in names},
+            optimal=sum((answer.cost for answer in answers.values()), self.floor),
             centralized=sum((self.share(name, everyone) for name in names), self.floor),
             isolated=sum((self.share(name, self.alone[name]) for name in names), self.floor),
         )
 
-    def _cost_of_news(self, name: str, X: Array) -> float:
-        cost = float(np.vdot(X, self.estimators[name].news))
+    def _trimmed(self, regulator: Regulator, immediate: Array, order: Sequence[str]) -> Array:
+        """In the given order, and without the half that only a cross term in the cost needs."""
+        gain, n = regulator.reordered_inputs(immediate, order), immediate.shape[1] // 2
+        return gain if gain[:, n:].any() else gain[:, :n].copy()
+
+    def _cost(self, name: str, X: Array, saving: Array | None) -> float:
+        news = self.filters[name].news
+        cost = float(np.vdot(X, news[: len(X), : len(X)]) - (0 if saving is None else np.vdot(saving, news)))
         if not np.isfinite(cost):
             cause = "the cost of its noise overflows"
             raise self.problem.source.error(
@@ -148,7 +178,7 @@ class Synthesis:
             )
         return cost
 
-    def _estimator(self, agent: Agent) -> Estimator:
+    def _filter(self, agent: Agent) -> Filter:
         model = self._models[agent.name]
         try:
             dual = riccati.solve(riccati.LQ(model.A.T, model.C.T, model.W, model.V, model.U, self.discrete))
@@ -156,4 +186,5 @@ class Synthesis:
             raise unsolved(self.problem, [agent.name], "estimation", sampled=self._sampled) from None
         L, Y = np.ascontiguousarray(dual.F.T), dual.X
         innovation = model.C @ Y @ model.C.T + model.V if self.discrete else model.V
-        return Estimator(L, Y, L @ innovation @ L.T)
+        both = np.vstack([-L, np.linalg.solve(innovation, model.C @ Y).T])
+        return Filter(L, Y, both @ innovation @ both.T)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...agents.arrays import Array, Index
+from ...agents.choices import Protocol
 from ...agents.errors import InputError
-from ...agents.plan import Protocol, SharedSettings
+from ...agents.plan import SharedSettings
 from ...agents.transport import codec
 from ..settings import Settings
 
@@ -17,7 +18,7 @@ HEADER, SCENARIO, BLOCKS, SUMMARY = "run.json", "scenario.json", "blocks.bin", "
 _FRAME = struct.Struct("<QI")  # a block's length and CRC-32
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Header:
     format: int
     version: str  # of swarmlqg
@@ -50,10 +51,13 @@ class Block:
     u: Array
     y: Array
     states: dict[str, bytes]  # from which each agent can go on
-    received: Index  # a row of wire.Count for each link
+    received: Index  # a row of frames.Count for each link
     sent: Index
     events: Index  # a row for each agent: [refused, clipped, missed]
     outside: tuple[str, ...]  # agents with an outside plant
+    fit: Array | None = (
+        None  # a row for each agent: the sum of its squared whitened innovations, and their number
+    )
 
     @property
     def stop(self) -> int:

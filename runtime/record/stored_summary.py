@@ -49,7 +49,7 @@ def _each(check: object, keys: str) -> dict[Any, Any]:
 
 
 def _shape(problem: Problem, header: Header) -> dict[Any, Any]:
-    """The keys that every release writes. Do not list a later key: stored summaries lack it."""
+    """The keys that a release which writes this header's format has."""
     figure = _or_null(_is_number)
     tally = _each(is_count, "messages payload_bytes wire_bytes envelope_bytes framing_bytes curve_bytes")
     agent = {
@@ -60,6 +60,8 @@ def _shape(problem: Problem, header: Header) -> dict[Any, Any]:
     }
     percentiles = _each(_each(figure, "p50 p90 p99 max"), "latency_s jitter_s")
     link = {**tally, **_each(is_count, "lost late refused"), "sent": tally}
+    later_settings = {"estimator": _is_text, "allow_divergence": _of_type(bool)} if header.format > 1 else {}
+    agent |= {"innovation_ratio": figure} if header.format > 1 else {}
     return {
         "status": _one_of(*get_args(Status)),
         "error": _or_null(_is_text),
@@ -72,6 +74,7 @@ def _shape(problem: Problem, header: Header) -> dict[Any, Any]:
             **_each(_of_type(bool), "curve delay_blind"),
             "realtime": _one_of(header.settings.realtime),
             "timeout": figure,
+            **later_settings,
         },
         "cost": {
             **_each(figure, "measured stderr predicted optimal centralized isolated"),

@@ -15,6 +15,7 @@ from .format import Block, Header
 
 Status: TypeAlias = Literal["complete", "interrupted", "failed"]
 REFUSED, CLIPPED, MISSED = range(3)
+MISFIT = 1.5  # the innovations' variance over its prediction, above which a model does not fit
 
 
 @dataclass
@@ -40,6 +41,7 @@ class Totals:
         self.received = np.zeros((len(header.links), len(Count)), np.int64)
         self.sent = self.received.copy()
         self.events = np.zeros((len(problem.agents), 3), np.int64)
+        self._fit = np.zeros((len(problem.agents), 2))
         self.down = dict.fromkeys(problem.names, 0)  # ticks
         self.absent: set[str] = set()  # from the last block
         self.outside: set[str] = set()
@@ -50,6 +52,8 @@ class Totals:
         self.received += block.received
         self.sent += block.sent
         self.events += block.events
+        if block.fit is not None:
+            self._fit += np.clip(np.nan_to_num(block.fit, nan=np.inf), 0, 1e290)
         self.outside.update(block.outside)
         self.states.update(block.states)
         self.absent = self.down.keys() - block.states.keys()
@@ -73,6 +77,7 @@ class Totals:
                 "dt": problem.dt,
                 "seed": problem.seed,
                 "gains": problem.gains,
+                "estimator": problem.estimator,
                 "protocol": header.protocol,
                 **vars(header.settings),
             },
@@ -89,6 +94,7 @@ class Totals:
                         )
                     ),
                     "down_ticks": self.down[name],
+                    "innovation_ratio": float(self._fit[i, 0] / self._fit[i, 1]) if self._fit[i, 1] else None,
                 }
                 for name, i in index.items()
             },
@@ -110,6 +116,15 @@ class Totals:
             "caveats": self._caveats(),
         }
 
+    def _misfits(self) -> list[str]:
+        """The agents whose innovations are well above their prediction, and beyond chance, worst first."""
+        squares, count = self._fit.T
+        ratio = squares / np.maximum(count, 1)
+        # Laurent and Massart's bound on a chi-square, for odds of 1 in 1e9.
+        odds = np.log(1e9) / np.maximum(count, 1)
+        over = np.flatnonzero(ratio > np.maximum(MISFIT, 1 + 2 * np.sqrt(odds) + 2 * odds))
+        return [f"{self._problem.names[i]} ({ratio[i]:.3g} times)" for i in over[np.argsort(-ratio[over])]]
+
     def _caveats(self) -> list[str]:
         """What to know before quoting the numbers."""
         problem, settings = self._problem, self.header.settings
@@ -118,7 +133,13 @@ class Totals:
         transients = problem.disturbances or any(agent.x0.any() for agent in problem.agents)
         known, precision = self.cost.ticks, settings.precision
         doubt = self.cost.doubt(self.header.memory)
+        misfits = self._misfits()
         caveats = [
+            (
+                misfits,
+                f"The model does not fit {wording.agents(misfits, 5)}: "
+                "that is the variance of the innovations, over what the design predicts.",
+            ),
             (
                 lost or late,
                 f"{lost:,} messages were lost and {late:,} late; the prediction is for perfect links.",

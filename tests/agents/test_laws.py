@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 import swarmlqg
 from support import reference, scenario
+from swarmlqg.agents.control.law import Sends
 from swarmlqg.agents.control.laws import law_for
-from swarmlqg.agents.plan import Plan
+from swarmlqg.agents.plan import FilterModel, Plan
 from swarmlqg.agents.transport import codec
 from swarmlqg.runtime.plans import Planner
 from swarmlqg.runtime.record.cost import stage_costs
@@ -21,7 +23,7 @@ PROTOCOLS = ["state", "innovation", "input"]
 class Team:
     def __init__(self, design, protocol, columns=()):
         self.nothing = np.empty((0, *columns))
-        planner = Planner(design, protocol)
+        self.now, planner = 0, Planner(design, protocol)
         self.plans = {
             name: codec.decode(Plan, codec.encode(planner.plan(name))) for name in design.graph.order
         }
@@ -34,22 +36,25 @@ class Team:
         }
 
     def tick(self, y):
+        t, self.now = self.now, self.now + 1
+        news = {name: law.measure(t, self.s[name], y[name]) for name, law in self.laws.items()}
+        # Each is given only what it says that it reads.
         sent = {
-            name: law.message(self.s[name], self.nothing)
+            name: law.message(t, self.s[name], None if law.sends is Sends.AHEAD else news[name], self.nothing)
             for name, law in self.laws.items()
-            if law.sends_first
+            if law.sends is not Sends.AFTER_RECEIVING
         }
         u = {}
         for name, law in self.laws.items():
-            inbox = [self.nothing]
+            inbox, s = [self.nothing], self.s[name]
             for link in self.plans[name].inlinks:
                 line = self.lines[link.source, name]
                 line.append(sent[link.source][self.laws[link.source].parts[link.topic]])
                 inbox.append(line.popleft())
             inbox = np.concatenate(inbox)
-            sent.setdefault(name, law.message(self.s[name], inbox))
-            u[name] = law.control(self.s[name], inbox)
-            self.s[name] = law.update(self.s[name], inbox, y[name], 0 * u[name])
+            sent.setdefault(name, law.message(t, s, news[name], inbox))
+            u[name] = law.control(t, s, news[name], inbox)
+            self.s[name] = law.advance(t, s, news[name], inbox, u[name], 0 * u[name])
         return u
 
 
@@ -95,11 +100,57 @@ def test_impulse_responses_over_delayed_links_cost_the_reference_optimum(protoco
     assert impulse_cost(design, protocol, 2500) == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.parametrize("cross_term", [0, 0.02])
+@pytest.mark.parametrize("estimator", ["delayed", "current"])
 @pytest.mark.parametrize("protocol", ["innovation", "input"])
-def test_impulse_responses_over_delayed_links_with_a_cycle_cost_the_optimum(protocol):
+def test_impulse_responses_over_delayed_links_with_a_cycle_cost_the_optimum(protocol, estimator, cross_term):
     edges = [(0, 1, 0.2), (1, 2, 0.1), (2, 0, 0.5), (1, 3, 0)]
-    design = swarmlqg.design(pendulums([{"from": a, "to": b, "delay": d} for a, b, d in edges], dt=0.1))
+    problem = pendulums([{"from": a, "to": b, "delay": d} for a, b, d in edges], dt=0.1, estimator=estimator)
+    N = cross_term * np.random.default_rng(0).normal(size=problem.N.shape)
+    design = swarmlqg.design(replace(problem, N=csr_array(N)))
     assert impulse_cost(design, protocol, 120) == pytest.approx(design.costs.optimal, rel=1e-9)
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_with_the_current_estimator_every_protocol_answers_the_reference_measurements(protocol):
+    problem, expected = swarmlqg.load(scenario("current")), reference("current")
+    team = Team(swarmlqg.design(problem), protocol)
+    for y, u in zip(np.array(expected["y"]), expected["u"], strict=True):
+        answer = team.tick({agent: y[part] for agent, part in problem.y_slices.items()})
+        np.testing.assert_allclose(np.concatenate([answer[k] for k in problem.names]), u, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("protocol", ["innovation", "input"])
+def test_with_the_current_estimator_delayed_links_cost_the_reference_optimum(protocol):
+    design = swarmlqg.design(swarmlqg.load(scenario("current_delayed")))
+    expected = reference("current_delayed")["optimal"]
+    assert impulse_cost(design, protocol, 2500) == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_filter_with_more_states_than_the_plant_removes_a_steady_offset():
+    """x(t+1) = x + u + b, with a filter that also learns b."""
+    problem = swarmlqg.build({"a": dict.fromkeys("ABCWV", 1)}, cost={"Q": 1, "R": 1}, time="discrete")
+    plain = Planner(swarmlqg.design(problem), "input").plan("a")
+    larger = FilterModel(
+        A=np.array([[1.0, 1], [0, 1]]),
+        B=np.array([[1.0], [0]]),
+        C=np.array([[1.0, 0]]),
+        L=np.array([[-1], [-0.25]]),
+        K=np.zeros((2, 1)),
+        whitening=np.eye(1),
+        regulated=np.array([[1.0, 0]]),
+        feedforward=np.array([[0, -1.0]]),
+    )
+    ends = []
+    for law in map(law_for, [plain, replace(plain, filter=larger)]):
+        s, x, inbox = law.start, np.zeros(1), np.empty(0)
+        for tick in range(200):
+            news = law.measure(tick, s, x)
+            u = law.control(tick, s, news, inbox)
+            s, x = law.advance(tick, s, news, inbox, u, 0 * u), x + u + 3
+        ends.append(x[0])
+    assert ends[0] > 3
+    assert abs(ends[1]) < 1e-12
 
 
 def test_a_plan_holds_only_what_its_agent_may_know():

@@ -1,5 +1,7 @@
 """The small pure pieces of an agent."""
 
+from dataclasses import replace
+
 import msgpack
 import numpy as np
 import pytest
@@ -8,9 +10,10 @@ from hypothesis import strategies as st
 
 import swarmlqg
 from support import scenario
+from swarmlqg.agents.control import fusing
 from swarmlqg.agents.control.scan import Scan
 from swarmlqg.agents.plan import Inlink
-from swarmlqg.agents.process import stepper
+from swarmlqg.agents.process.stepper import SimulationStepper
 from swarmlqg.agents.randomness import stream
 from swarmlqg.agents.transport import codec, frames, messages
 from swarmlqg.agents.transport.losses import Losses
@@ -28,23 +31,23 @@ def test_scan_equals_the_recursion(steps):
         np.testing.assert_allclose(row, z, atol=1e-12)
 
 
+@pytest.mark.parametrize("estimator", ["delayed", "current"])
 @pytest.mark.parametrize("protocol", ["state", "innovation", "input"])
-def test_the_fused_product_equals_the_equations_that_large_agents_run(protocol, monkeypatch):
-    problem = swarmlqg.load(scenario("diamond"))
+def test_the_fused_product_equals_the_equations_that_large_agents_run(protocol, estimator, monkeypatch):
+    problem = replace(swarmlqg.load(scenario("diamond")), estimator=estimator, gains="sampled")
     plan = Planner(swarmlqg.design(problem), protocol).plan("a3")
     rules = shared_settings(problem, Settings(ticks=50), 100, outside=False)
-    tapes = []
+    results = []
     for limit in (10**6, 0):
-        monkeypatch.setattr(stepper, "FUSE_LIMIT", limit)
-        each = stepper.Engine(plan, rules)
-        each.begin_lap(0, 50)
-        inbox = each.tape[:50, each.inbox]
+        monkeypatch.setattr(fusing, "FUSE_LIMIT", limit)
+        each = SimulationStepper(plan, rules)
+        each.begin_chunk(0, 50)
+        inbox = each.buffer.rows[:50, each.buffer.inbox]
         inbox[:] = np.random.default_rng(0).normal(size=inbox.shape)
-        for row in range(50):
-            each.step(row)
-        tapes.append(each.tape[:51])
-    assert tapes[0].tobytes() != tapes[1].tobytes()
-    np.testing.assert_allclose(*tapes, atol=1e-11)
+        each.run(0, 0, 50)
+        results.append(each.buffer.rows[:51])
+    assert results[0].tobytes() != results[1].tobytes()
+    np.testing.assert_allclose(*results, atol=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +86,18 @@ VALUES = st.recursive(
 @given(st.sampled_from(["rows", "tick", "state", "received", "timing"]), VALUES)
 def test_a_report_with_any_field_replaced_is_refused_or_well_typed(field, value):
     tally = np.zeros((0, 8), np.int64)
-    sound = messages.Report(0, 0, np.zeros((1, 3)), b"", tally, tally, 0, 0, 0, np.zeros((0, 2)))
+    sound = messages.Report(
+        epoch=0,
+        tick=0,
+        rows=np.zeros((1, 3)),
+        state=b"",
+        received=tally,
+        sent=tally,
+        refused=0,
+        clipped=0,
+        missed=0,
+        timing=np.zeros((0, 2)),
+    )
     name, fields = msgpack.unpackb(messages.encode(sound))
     try:
         report = messages.decode(msgpack.packb([name, fields | {field: value}]))

@@ -22,7 +22,7 @@ def write(folder, text):
 
 def test_design_json_is_the_reference(tmp_path):
     (document, _), expected = design_json(scenario("diamond"), tmp_path), reference("diamond")
-    assert list(document) == ["agents", "S", "S_inv", "descendants", "continuous", "sampled"]
+    assert list(document)[:6] == ["agents", "S", "S_inv", "descendants", "continuous", "sampled"]
     assert document["agents"] == ["a0", "a1", "a2", "a4", "a3", "a5"]
     assert document["descendants"] == expected["descendants"]
     assert document["S_inv"][4] == [1, -1, -1, -1, 1, 0]

@@ -24,7 +24,7 @@ def test_reference_optimum_and_the_blind_design():
 def test_no_input_moves_before_the_news_can_arrive():
     p = random_problem(0, 4, EDGES, time="discrete", dt=1.0, shift=0.6)
     result = design(p)
-    K, delays = reduced_innovation(result), result.graph.delays | {(k, k): 0 for k in p.names}
+    K, delays = reduced_innovation(result), result.information.delays | {(k, k): 0 for k in p.names}
     impulses = [K.C @ np.linalg.matrix_power(K.A, age) @ K.B for age in range(8)]
     for source in p.names:
         for target in p.names:
@@ -50,7 +50,7 @@ def test_least_squares_over_the_youla_parameter_finds_the_same_optimum():
     )
 
     columns = []
-    for (source, target), delay in (result.graph.delays | {(k, k): 0 for k in p.names}).items():
+    for (source, target), delay in (result.information.delays | {(k, k): 0 for k in p.names}).items():
         for i in range(m)[p.u_slices[target]]:
             for j in range(len(C))[p.y_slices[source]]:
                 path = np.array([P12[: t + 1, :, i].T @ P21[t::-1, j] for t in range(horizon)])

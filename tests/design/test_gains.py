@@ -17,7 +17,7 @@ from swarmlqg.runtime.design.sampling import sample
 from swarmlqg.runtime.design.solvers import riccati
 from swarmlqg.runtime.design.solvers.regulators import indices
 from swarmlqg.runtime.design.synthesis import Synthesis
-from swarmlqg.runtime.graph import Graph
+from swarmlqg.runtime.information import Information
 
 from .problems import agent, assert_close, formation, loop_cost, problem, random_problem, stacked, tree, uav
 
@@ -61,7 +61,9 @@ def test_unlike_unstable_agents_with_cross_terms(edges, keys):
         assert_close(result.L[name], scipy_gain(m.A.T, m.C.T, m.W, m.V, m.U, discrete).T)
         tick = result.models[name]
         assert np.abs(np.linalg.eigvals(tick.A + tick.B @ result.F0[name])).max() < 1
-    per_tick = replace(result, problem=replace(p, gains="sampled"), L=result.tick_L)
+    per_tick = replace(
+        result, problem=replace(p, gains="sampled"), L={k: each.L for k, each in result.filters.items()}
+    )
     exact = loop_cost(p, reduced_innovation(per_tick), result.models.values())
     assert result.costs.predicted == pytest.approx(exact, rel=1e-8)
     assert result.costs.centralized < result.costs.optimal <= result.costs.isolated * (1 + 1e-12)
@@ -119,7 +121,9 @@ def test_big_formations_split_without_changing_the_answer(kind, gains):
 
     result = design(p)
     assert_close(result.F["0"], scipy_gain(*subproblem(result, "0"), gains == "sampled"), 1e-9)
-    per_tick = replace(result, problem=replace(p, gains="sampled"), L=result.tick_L)
+    per_tick = replace(
+        result, problem=replace(p, gains="sampled"), L={k: each.L for k, each in result.filters.items()}
+    )
     exact = loop_cost(p, reduced_innovation(per_tick), result.models.values())
     assert result.costs.predicted == pytest.approx(exact, rel=1e-8)
 
@@ -232,7 +236,7 @@ def published(name, folder):
 def test_published_plants(name, tmp_path):
     plant, path = published(name, tmp_path)
     p, discrete = load(path), plant["time"] == "discrete"
-    gains = compare_gains(p, Graph(p)).gains["sampled" if discrete else "continuous"]
+    gains = compare_gains(p, Information(p)).gains["sampled" if discrete else "continuous"]
     A, B, Q, R = p.agents[0].A, p.agents[0].B, p.Q.toarray(), p.R.toarray()
     X = np.array(plant.get("X") or (solve_discrete_are if discrete else solve_continuous_are)(A, B, Q, R))
     assert_close(gains.regulators["p"].value(), X)

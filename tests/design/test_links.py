@@ -19,7 +19,7 @@ from .problems import agent, problem, random_problem
 def afresh(p, edges):
     """The optimum, and the payload under `input`, from a whole new design."""
     result = design(replace(p, edges=tuple(edges)))
-    return result.costs.optimal, sum(8 * p.by_name[target].m for _, target in result.graph.links)
+    return result.costs.optimal, sum(8 * p.by_name[target].m for _, target in result.information.links)
 
 
 @pytest.mark.parametrize(("protocol", "payload"), [("state", 1056), ("innovation", 240), ("input", 80)])
@@ -60,13 +60,13 @@ def test_the_budget_is_spent_greedily_until_nothing_helps():
 
 
 def test_an_audience_is_solved_once(monkeypatch):
-    solved, delayed = [], Synthesis.delayed
+    solved, answer = [], Synthesis.answer
 
     def spy(self, name, regulator, delays):
         solved.append(tuple(delays))
-        return delayed(self, name, regulator, delays)
+        return answer(self, name, regulator, delays)
 
-    monkeypatch.setattr(Synthesis, "delayed", spy)
+    monkeypatch.setattr(Synthesis, "answer", spy)
     link_values(random_problem(0, 4, []), "input")
     assert len(solved) == len(set(solved)) == 4 + 12
 

@@ -18,7 +18,11 @@ from .problems import agent, closed_loop, cost_matrix, formation, problem, rando
 
 
 def dense_loop(result):
-    per_tick = replace(result, problem=replace(result.problem, gains="sampled"), L=result.tick_L)
+    per_tick = replace(
+        result,
+        problem=replace(result.problem, gains="sampled"),
+        L={k: each.L for k, each in result.filters.items()},
+    )
     return closed_loop(reduced_innovation(per_tick), result.models.values())
 
 
@@ -123,5 +127,5 @@ def test_time_constants_are_those_of_the_dense_closed_loop(kind, gains):
         A, B = stacked([result.models[k] for k in result.graph.descendants[name]], "AB")
         model = result.models[name]
         assert found.loop == pytest.approx(slowest(A + B @ result.F[name]), rel=1e-8)
-        assert found.filter == pytest.approx(slowest(model.A + result.tick_L[name] @ model.C), rel=1e-8)
+        assert found.filter == pytest.approx(slowest(model.A + result.filters[name].L @ model.C), rel=1e-8)
     assert result.memory == pytest.approx(slowest(dense_loop(result)[0]), rel=1e-5)

@@ -20,7 +20,8 @@ def strike(name, when):
             marker.touch()
             if what == "delay":
                 time.sleep(3)
-            elif what in ("kill", "freeze"):
+                continue
+            if what in ("kill", "freeze"):
                 os.kill(os.getpid(), signal.SIGKILL if what == "kill" else signal.SIGSTOP)
             return what
     return None
@@ -50,7 +51,7 @@ def install():
     from swarmlqg.agents.process import loop
     from swarmlqg.agents.transport import publisher, subscriber, uplink
 
-    def watch_ticks(self, context, link, welcome, engine, publisher, *_):
+    def watch_ticks(self, context, link, welcome, stepper, publisher, *_):
         name, send = welcome.plan.name, publisher.send
         moments = {fault.split(":")[2] for fault in os.environ["FAULTS"].split()}
 
@@ -59,14 +60,14 @@ def install():
             for k in range(1 if batched else count):
                 what = str(first + k) in moments and strike(name, first + k)
                 if what == "garble":
-                    garble(publisher.socket, first + k, 8 * engine.law.parts[0].stop)
+                    garble(publisher.socket, first + k, 8 * stepper.law.parts[0].stop)
                 if what != "skip":
                     send(first + k, row + k, count if batched else 1)
 
         publisher.send = faulty_send
 
     before(uplink.Uplink, "join", lambda self, hello, *_: strike(hello.name, "hello"))
-    before(publisher.Publisher, "__init__", lambda *args: strike(args[4].plan.name, "bind"))
+    before(publisher.Publisher, "__init__", lambda *args: strike(args[3].plan.name, "bind"))
     before(subscriber.Subscriber, "connect", lambda self, *_: strike(self._welcome.plan.name, "subscribe"))
     before(loop.AgentLoop, "__init__", watch_ticks)
 

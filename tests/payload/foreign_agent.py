@@ -47,7 +47,7 @@ class Law:
         self.s = np.zeros(self.forecast["eta"].shape[1] if self.forecast else self.size)
         start = self.size if self.forecast else 0
         self.s[start : start + self.n] = x0
-        self.d = np.zeros(self.n)
+        self.estimate = x0
 
     def tick(self, y, send, receive):
         """Return u, and update the state."""
@@ -71,15 +71,18 @@ class Law:
     def innovation_or_input(self, y, send, receive):
         n, m, s, forecast = self.n, self.m, self.s, self.forecast
         eta, nu = (forecast["eta"] @ s, forecast["nu"] @ s) if forecast else (s, self.F @ s)
+        F0_i = self.members[0][2]
         others = list(zip(self.members, blocks(eta, self.ns), blocks(nu, self.ms), strict=True))[1:]
         if self.plan["protocol"] == "innovation":
             send([np.concatenate([eta_j, nu_j]) for _, eta_j, nu_j in others])
-            expected, r = np.split(sum(receive(), np.zeros(n + m)), [n])
+            eta_k, nu_k = np.split(sum(receive(), np.zeros(n + m)), [n])
+            heard = nu_k - F0_i @ eta_k
         else:
             send([nu_j - F0 @ eta_j for (_, _, F0), eta_j, nu_j in others])
-            expected, r = self.d, self.members[0][2] @ self.d + sum(receive())
-            self.d = self.A @ self.d + self.B @ r
-        g = self.news(y, eta[:n] + expected)
+            heard = sum(receive())
+        u = F0_i @ self.estimate + nu[:m] - F0_i @ eta[:n] + heard
+        g = self.news(y, self.estimate)
+        self.estimate = self.A @ self.estimate + self.B @ u + g
         if forecast:
             zeta, history = np.split(s, [self.size])
             zeta = self.predict(zeta, self.F @ zeta) + forecast["handover"] @ history[-n:]
@@ -87,7 +90,7 @@ class Law:
         else:
             self.s = self.predict(eta, nu)
             self.s[:n] += g
-        return nu[:m] + r
+        return u
 
     def predict(self, x, u):
         parts = zip(self.members, blocks(x, self.ns), blocks(u, self.ms), strict=True)

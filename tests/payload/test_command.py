@@ -14,7 +14,7 @@ import swarmlqg
 from support import launch, reference, scenario
 from swarmlqg.launch.payload import outputs, plots, tables, traffic
 from swarmlqg.launch.payload.study import Study
-from swarmlqg.runtime.graph import Graph
+from swarmlqg.runtime.information import Information
 from swarmlqg.runtime.settings import MAX_TICKS, Settings
 from swarms import Command, until
 
@@ -67,7 +67,7 @@ def test_input_stays_under_160_wire_bytes_at_the_largest_ticks():
     problem = swarmlqg.load(scenario("five_node"))
 
     def total(ticks):
-        mean = traffic.predicted(problem, Graph(problem), "input", Settings(ticks=ticks)).wire_bytes
+        mean = traffic.predicted(problem, Information(problem), "input", Settings(ticks=ticks)).wire_bytes
         return round(mean * ticks)
 
     # A tick number of 32 bits takes 5 bytes, and one of 16 bits takes 3.

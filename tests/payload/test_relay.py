@@ -13,7 +13,7 @@ import psutil
 
 import swarmlqg
 from swarmlqg.launch.payload import traffic
-from swarmlqg.runtime.graph import Graph
+from swarmlqg.runtime.information import Information
 from swarmlqg.runtime.settings import Settings
 
 TICKS = 300  # the tick number grows by a byte at 128 and at 256
@@ -90,7 +90,7 @@ def assert_counted_exactly(hosts, summary, streams, protocol, curve):
     assert sum(link["framing_bytes"] for link in summary["links"]) == sum(map(sum, headers))
 
     problem = swarmlqg.load(hosts.folder / "chain.json")
-    predicted = traffic.predicted(problem, Graph(problem), protocol, Settings(ticks=TICKS, curve=curve))
+    predicted = traffic.predicted(problem, Information(problem), protocol, Settings(ticks=TICKS, curve=curve))
     assert predicted.wire_bytes == sum(map(len, every)) / TICKS
     assert predicted == traffic.measured(summary)
 

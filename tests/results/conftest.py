@@ -10,7 +10,7 @@ import pytest
 import swarmlqg
 from support import scenario
 from swarmlqg.agents.transport.frames import Count
-from swarmlqg.runtime.graph import Graph
+from swarmlqg.runtime.information import Information
 from swarmlqg.runtime.record.format import BLOCKS, Block
 from swarmlqg.runtime.record.reader import Record
 from swarmlqg.runtime.record.writer import Writer
@@ -72,7 +72,7 @@ def made_up(diamond, tmp_path):
     """Writes a record with these states, in blocks that no bin or frame divides. u and y default to noise."""
 
     def make(problem, x, *u_and_y):
-        header, links = Record(diamond.path).header, Graph(problem).links
+        header, links = Record(diamond.path).header, Information(problem).links
         header = replace(header, links=links, rules=replace(header.rules, ticks=len(x)))
         writer = Writer.create(tmp_path / "made_up", tmp_path, problem, header)
         rng, tallies = np.random.default_rng(0), np.zeros((len(links), len(Count)), np.int64)

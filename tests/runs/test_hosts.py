@@ -174,6 +174,17 @@ def test_the_coordinator_reports_an_agent_whose_message_it_cannot_decode(site):
         assert "message of agent a (Bound: address: expected str, found int)" in coordinator.finish(1).errors
 
 
+def test_an_agent_without_a_feature_that_the_run_needs_is_refused(site):
+    site.coordinator("--estimator", "current")
+    with zmq.Context() as context, context.socket(zmq.DEALER) as agent:
+        agent.rcvtimeo, agent.linger = 60_000, 0
+        agent.connect(f"tcp://{site.address}")
+        agent.send(msgpack.packb(["Hello", {"version": 1, "name": "a"}]))
+        kind, answer = msgpack.unpackb(agent.recv())
+    assert (kind, answer["code"]) == ("Stop", 2)
+    assert "needs the feature current" in answer["reason"]
+
+
 def test_bad_messages_on_a_link_are_refused_and_counted(swarm, tmp_path, undisturbed):
     summary = swarm("--ticks", 6000, faults="4:garble:100").finish().summary
     assert [link["refused"] for link in summary["links"]] == [0, 0, 0, 0, 7]

@@ -14,9 +14,10 @@ import swarmlqg
 from support import scenario
 from swarmlqg.agents.transport import messages as m
 from swarmlqg.runtime.coordinator.blocks import BlockAssembler
-from swarmlqg.runtime.coordinator.lifecycle import Lifecycle, Send, Supervision
+from swarmlqg.runtime.coordinator.events import Phase, Received, Send, Starved, TimePassed
+from swarmlqg.runtime.coordinator.lifecycle import Lifecycle, Supervision
 from swarmlqg.runtime.coordinator.starvation import StarvationMeter
-from swarmlqg.runtime.graph import Graph
+from swarmlqg.runtime.information import Information
 from swarmlqg.runtime.settings import Settings, shared_settings
 from swarms import pendulums, until
 
@@ -27,20 +28,25 @@ class Story:
     def __init__(self, **settings):
         problem = pendulums([(0, 1), (1, 2)])
         graph, rules = (
-            Graph(problem),
+            Information(problem),
             shared_settings(problem, Settings(ticks=9999, **settings), 10, outside=False),
         )
         assembler = BlockAssembler(problem, graph, rules, 0, {})
         self.now = 0.0
         self.life = Lifecycle(
-            graph, rules, Supervision(False, 60, 10), assembler, lambda name: name, self.now
+            graph,
+            rules,
+            Supervision(local=False, wait=60, max_restarts=10),
+            assembler,
+            lambda name: name,
+            self.now,
         )
         for name in "012":
             self.say(name, m.Hello(m.VERSION, name), m.Bound(f"tcp://host{name}:1"))
 
     def say(self, connection, *messages):
         for message in messages:
-            self.life.message(connection.encode(), None, message, self.now)
+            self.life.handle(Received(connection.encode(), None, message), self.now)
 
     def go(self):
         for name in "012":
@@ -52,7 +58,7 @@ class Story:
             self.now += 0.25
             for name, (tick, waiting_for) in heartbeats.items():
                 self.say(name, m.Alive(self.now, tick, waiting_for))
-            self.life.check(self.now)
+            self.life.handle(TimePassed(), self.now)
         return self.life.result
 
     def told(self, connection):
@@ -75,7 +81,7 @@ def test_a_stall_is_blamed_on_the_link_whose_sender_is_not_waiting_itself():
 
 def test_the_timeout_grows_with_the_links():
     chain = swarmlqg.load(scenario("chain_200"))
-    links = Graph(chain).link_count
+    links = Information(chain).link_count
     assert shared_settings(chain, Settings(ticks=1), links, False, links).timeout == pytest.approx(23.88)
 
 
@@ -83,8 +89,8 @@ def test_time_spent_waiting_for_a_processor_is_not_silence():
     story = Story().go()
     for tick in range(20):
         assert story.wait(1, dict.fromkeys("02", (tick, None))) is None
-        for seat in story.life.overdue(story.now):
-            story.life.forgive(seat, 1, story.now)
+        for seat in story.life.deadlines.overdue(story.now):
+            story.life.handle(Starved(seat.name, 1), story.now)
     assert "agent 1 was silent for 5 s" in story.wait(6, dict.fromkeys("02", (20, None)))[1]
 
 
@@ -130,4 +136,4 @@ def test_messages_out_of_turn_are_counted_and_change_nothing():
     story = Story().go()
     story.say("1", m.Ready(7), m.Bound("tcp://elsewhere:1"), m.Go(0, 0.0), m.Broken(0, "nobody", 1))
     story.say("stranger", m.Leave("no", 0, True))
-    assert (story.life.refused, story.life.result, story.life.phase) == (5, None, "run")
+    assert (story.life.refused, story.life.result, story.life.phase) == (5, None, Phase.RUN)

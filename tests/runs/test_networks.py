@@ -101,6 +101,33 @@ def test_unstable_plants_stay_bounded_at_any_loss(fly, protocol, loss):
     assert "the prediction is for perfect links" in run.summary["caveats"][0]
 
 
+RING, TWO_WAY = [(0, 1), (1, 2), (2, 3), (3, 0)], [(0, 1), (1, 0), (1, 2), (2, 1)]
+
+
+@pytest.mark.parametrize(
+    ("edges", "keys"),
+    [
+        (RING, {"loss": 0.3}),
+        (TWO_WAY, {"loss": 0.6, "burst": 30}),
+        (TWO_WAY, {"loss": 0.2, "delay": 0.06}),
+    ],
+)
+@pytest.mark.parametrize("estimator", ["delayed", "current"])
+def test_loss_on_a_cycle_of_unstable_plants_stays_bounded(fly, edges, keys, estimator):
+    problem = pendulums([{"from": a, "to": b, **keys} for a, b in edges], estimator=estimator)
+    runs = [fly(problem, ticks=2000, loss=0.3, protocol=protocol) for protocol in ("innovation", "input")]
+    assert_same_flight(*runs)
+    assert runs[0].summary["cost"]["measured"] < 3 * runs[0].summary["cost"]["isolated"]
+    with pytest.raises(swarmlqg.InputError, match="the graph has a cycle"):
+        fly(problem, protocol="state")
+
+
+def test_two_cart_poles_that_hear_each_other_survive_loss(fly):
+    run = fly(swarmlqg.load(scenario("ring_loss")), loss=0.1)
+    assert run.summary["settings"]["protocol"] == "innovation"
+    assert run.summary["cost"]["measured"] == pytest.approx(210, rel=0.05)
+
+
 def test_a_lossy_run_repeats_exactly_and_verify_says_what_it_cannot_check(fly):
     problem = pendulums([(0, 1), {"from": 1, "to": 2, "loss": 0.3, "outages": [[1, 2]]}, (0, 3)])
     run = fly(problem, ticks=1500)
@@ -130,10 +157,13 @@ def ticks_before_a_late_message(run):
     return next((block.tick for block in blocks if block.received[:, Count.LATE].any()), len(run.t))
 
 
+@pytest.mark.parametrize("estimator", ["delayed", "current"])
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-def test_real_time_equals_lock_step_until_a_message_is_late(fly, protocol):
+def test_real_time_equals_lock_step_until_a_message_is_late(fly, protocol, estimator):
     delay = 0 if protocol == "state" else 0.3
-    problem = pendulums([{"from": 0, "to": 1, "delay": delay, "loss": 0.2}, (1, 2)], dt=0.3)
+    problem = pendulums(
+        [{"from": 0, "to": 1, "delay": delay, "loss": 0.2}, (1, 2)], dt=0.3, estimator=estimator
+    )
     paced = fly(problem, ticks=9, protocol=protocol, realtime=True)
     assert paced.summary["timing"]["run_s"] >= 8 * 0.3
     sound = ticks_before_a_late_message(paced)

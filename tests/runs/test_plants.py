@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import swarmlqg
-from swarms import assert_same_flight, pendulums
+from swarms import assert_same_flight, linear, pendulums
 
 MODULE = '''
 import time
@@ -41,30 +41,10 @@ class Short(Rig):
 '''
 
 
-def linear(limit=np.inf):
-    class Linear:
-        def __init__(self, spec):
-            self.spec, self.x = spec, spec.x0
-
-        def measure(self):
-            noise = self.spec.noise @ self.spec.rng.standard_normal(len(self.spec.noise))
-            self.w, v = np.split(noise, [len(self.x)])
-            return self.spec.C @ self.x + v
-
-        def state(self):
-            return self.x
-
-        def apply(self, u):
-            u = np.clip(u, -limit, limit)
-            self.x = self.spec.A @ self.x + self.spec.B @ u + self.w
-            return u
-
-    return Linear
-
-
+@pytest.mark.parametrize("estimator", ["delayed", "current"])
 @pytest.mark.parametrize("protocol", ["state", "innovation", "input"])
-def test_an_outside_copy_of_the_model_flies_like_the_built_in_one(fly, protocol):
-    problem = pendulums([(0, 1), (1, 2)], protocol=protocol)
+def test_an_outside_copy_of_the_model_flies_like_the_built_in_one(fly, protocol, estimator):
+    problem = pendulums([(0, 1), (1, 2)], protocol=protocol, estimator=estimator)
     assert_same_flight(fly(problem, ticks=300, plants={1: linear()}), fly(problem, ticks=300))
 
 

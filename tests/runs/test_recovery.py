@@ -87,16 +87,16 @@ def test_descendants_fly_on_without_a_dead_agent(swarm, fly, five_node, tmp_path
 
 
 def test_every_message_that_a_dead_agent_had_sent_is_used(swarm, tmp_path, undisturbed):
-    # Agent 2 is still at tick 100 when agent 1, whose messages have all left it, dies at tick 2,501.
-    faults = "1:delay:2500 1:kill:2501 2:delay:100 2:delay:101"
+    # Agent 2 is still at tick 100 when agent 1, whose messages have all left it, dies at tick 2,500.
+    faults = "1:delay:2500 1:kill:2500 2:delay:100 2:delay:101"
     summary = (
         swarm("--ticks", 6000, "--on-failure", "continue", "--timeout", 20, faults=faults).finish().summary
     )
-    assert [(link["messages"], link["late"]) for link in summary["links"][:4]] == [(2501, 3499)] * 4
+    assert [(link["messages"], link["late"]) for link in summary["links"][:4]] == [(2500, 3500)] * 4
     run = swarmlqg.open_run(tmp_path / "run")
     for name in "2345":
-        assert (run.u[name][:2501] == undisturbed.u[name][:2501]).all()
-        assert (run.u[name][2501] != undisturbed.u[name][2501]).any()
+        assert (run.u[name][:2500] == undisturbed.u[name][:2500]).all()
+        assert (run.u[name][2500] != undisturbed.u[name][2500]).any()
 
 
 @pytest.mark.parametrize("dead", ["1", "5"])

@@ -10,10 +10,10 @@ from itertools import pairwise, product
 from .. import limits
 from ..faults import Fault, Note, listed, require_few_edges
 from .dot_tokens import Scanner, count_arrows
-from .graph import Graph, of_nodes
+from .graph import GraphFile, of_nodes
 
 
-def parse_dot(text: str, note: Note) -> Graph:
+def parse_dot(text: str, note: Note) -> GraphFile:
     require_few_edges(count_arrows(text))
     return _Parser(text, note).read()
 
@@ -30,13 +30,13 @@ class _Subgraph:
 class _Parser:
     def __init__(self, text: str, note: Note) -> None:
         self.scanner, self.note = Scanner(text, note), note
-        self.graph = Graph()
+        self.graph = GraphFile()
         self.arrow = "->"
         self.strict = False
         self.known: dict[tuple[str, ...], int] = {}  # the edges that a later statement may name again
         self.drawn: dict[int, str] = {}  # each edge's `dir`
 
-    def read(self) -> Graph:
+    def read(self) -> GraphFile:
         scanner = self.scanner
         self.strict = bool(scanner.take("strict"))
         self.arrow = "->" if scanner.need("`digraph` or `graph`", "digraph", "graph") == "digraph" else "--"

@@ -9,7 +9,7 @@ from ..faults import Fault, Note, require_few_edges, shown
 from .attributes import meaning
 from .columns import HEADER, Layout, find_layout
 from .edge_text import ARROW, ARROW_REMEDY, TWO_WAY
-from .graph import Graph
+from .graph import GraphFile
 from .table import ERROR_VALUE, DecimalMarks, Quoted, Row, Table, number
 from .text import CURLY_QUOTES, named_character
 
@@ -27,7 +27,7 @@ _KEY = re.compile(r":$|: |^(?:\d+:\d+|[^\W\d]+:[^\W\d]+)$")  # but not host:5000
 _SAVETXT = re.compile(r"\d\.\d{18}e\+\d\d")
 
 
-def read_edge_list(table: Table, header: bool | None, least_rows: int, note: Note) -> Graph:
+def read_edge_list(table: Table, header: bool | None, least_rows: int, note: Note) -> GraphFile:
     """`least_rows` is what a quick count gave, so that too long a list is refused unread."""
     head = table.head()
     layout = find_layout(head, header, note)
@@ -86,7 +86,7 @@ class _Reader:
     def __init__(self, layout: Layout, separator: str, note: Note) -> None:
         self.layout, self.separator, self.note = layout, separator, note
         self.columns = columns = layout.columns or ["from", "to"]
-        self.graph, self.marks = Graph(), DecimalMarks(separator)
+        self.graph, self.marks = GraphFile(), DecimalMarks(separator)
         self.names: dict[str, str] = {}  # each cell that has passed as a name, and that name
         others = [(k, name) for k, name in enumerate(columns) if name not in ("from", "to")]
         self.settings = [(k, name) for k, name in others if meaning(name)]
@@ -98,7 +98,7 @@ class _Reader:
             if columns.count(name) > 1:
                 raise Fault(f"the header has two columns for {shown(name)}", "Remove or rename one of them.")
 
-    def read(self, table: Table) -> Graph:
+    def read(self, table: Table) -> GraphFile:
         graph, names, width = self.graph, self.names, len(self.columns)
         a, b = self.columns.index("from"), self.columns.index("to")
         for row in islice(table, self.layout.skipped, None):

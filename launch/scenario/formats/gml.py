@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from ..faults import Fault, Note, first_line, shown
-from .graph import Graph, from_networkx, of_nodes
+from .graph import GraphFile, from_networkx, of_nodes
 
 _TRAPS = re.compile(
     r'"[^"]*"|#.*|(?P<graph>\bgraph\s*\[)|\blabel\s+(?P<label>[\w.+-]+)'
@@ -12,7 +12,7 @@ _TRAPS = re.compile(
 )
 
 
-def parse_gml(text: str, note: Note) -> Graph:
+def parse_gml(text: str, note: Note) -> GraphFile:
     import networkx as nx
 
     def mend(found: re.Match[str]) -> str:

@@ -19,7 +19,7 @@ class Network(NamedTuple):
     edges: list[Edge]
 
 
-class Graph:
+class GraphFile:
     """Kept as columns, since a million edges as dicts would take a gigabyte."""
 
     def __init__(self) -> None:
@@ -149,8 +149,8 @@ def _reversed(edge: Edge) -> Edge:
     return Edge(edge.target, edge.source, edge.delay, edge.loss, edge.burst, edge.outages)
 
 
-def from_networkx(network: Any) -> Graph:
-    graph = Graph()
+def from_networkx(network: Any) -> GraphFile:
+    graph = GraphFile()
     for node, attributes in network.nodes(data=True):
         count = len(graph.nodes)
         name = graph.add_node(str(node))

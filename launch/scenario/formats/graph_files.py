@@ -13,7 +13,7 @@ from .edge_list import read_edge_list
 from .edge_text import edge_table, least_rows
 from .foreign import foreign_format, unknown_format
 from .gml import parse_gml
-from .graph import Graph
+from .graph import GraphFile
 from .graphml import parse_graphml
 from .matrix_files import BINARY_SUFFIXES
 from .matrix_signs import is_matrix
@@ -22,7 +22,7 @@ from .table import Table
 from .text import decode, read_bytes
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
-_LANGUAGES: dict[str, Callable[[str, Note], Graph]] = {
+_LANGUAGES: dict[str, Callable[[str, Note], GraphFile]] = {
     **dict.fromkeys((".dot", ".gv"), parse_dot),
     **dict.fromkeys((".graphml", ".xml"), parse_graphml),
     ".gml": parse_gml,
@@ -37,7 +37,7 @@ _EDGE_LISTS = (".edgelist", ".edges", ".csv", ".tsv", ".txt", ".dat")
 SUFFIXES = (*_LANGUAGES, *_EDGE_LISTS, *workbook.SUFFIXES, *BINARY_SUFFIXES)
 
 
-def read_graph_file(path: Path, keys: GraphKeys, context: Context) -> Graph | None:
+def read_graph_file(path: Path, keys: GraphKeys, context: Context) -> GraphFile | None:
     """None if the file holds a matrix, and not a list of edges."""
     suffix, note = path.suffix.lower(), context.notes_on(path.name)
     if suffix not in SUFFIXES:
@@ -62,7 +62,7 @@ def read_graph_file(path: Path, keys: GraphKeys, context: Context) -> Graph | No
     return None if is_octave_text(text) else read_edge_text(text, keys, note)
 
 
-def read_edge_text(text: str, keys: GraphKeys, note: Note) -> Graph | None:
+def read_edge_text(text: str, keys: GraphKeys, note: Note) -> GraphFile | None:
     """None if the text is a matrix."""
     held: dict[str, None] = {}  # a matrix is read again, with notes of its own
     graph = _from_table(edge_table(text, held.setdefault), keys, least_rows(text), held.setdefault)
@@ -71,14 +71,14 @@ def read_edge_text(text: str, keys: GraphKeys, note: Note) -> Graph | None:
     return graph
 
 
-def _from_table(table: Table, keys: GraphKeys, rows: int, note: Note, *allowed: str) -> Graph | None:
+def _from_table(table: Table, keys: GraphKeys, rows: int, note: Note, *allowed: str) -> GraphFile | None:
     if is_matrix(table.head()):
         return None
     keys.allow("an edge list", "header", "ignore", *allowed)
     return _with_nodes(read_edge_list(table, keys.header, rows, note))
 
 
-def _with_nodes(graph: Graph) -> Graph:
+def _with_nodes(graph: GraphFile) -> GraphFile:
     if not graph.nodes:
         raise Fault("the graph has no nodes", "Add at least one.")
     return graph

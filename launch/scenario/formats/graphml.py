@@ -3,10 +3,10 @@
 from typing import Any
 
 from ..faults import Fault, Note, first_line, listed
-from .graph import Graph, of_nodes
+from .graph import GraphFile, of_nodes
 
 
-def parse_graphml(text: str, note: Note) -> Graph:
+def parse_graphml(text: str, note: Note) -> GraphFile:
     """NetworkX's reader refuses mixed directions, and stops at a bad value in an attribute we never use."""
     from defusedxml import DefusedXmlException, ElementTree
 
@@ -39,7 +39,7 @@ def parse_graphml(text: str, note: Note) -> Graph:
             for item in element.findall("{*}data")
         }
 
-    graph = Graph()
+    graph = GraphFile()
     for node in root.iterfind(".//{*}node"):
         graph.add_node(attribute(node, "id"))
         graph.ignored |= dict.fromkeys(map(of_nodes, data(node)))

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from ....agents.choices import Estimator
 from ....agents.errors import InputError
-from ...graph import Graph
+from ...information import Information
 from ...problem import Gains, Problem
 from ..sampling import tick_models
 from ..solvers.threads import one_thread
@@ -17,23 +18,28 @@ class Comparison:
 
     gains: dict[Gains, GainSet]
     predicted: dict[Gains, float]
+    by_estimator: dict[Estimator, float]  # the optimum with sampled gains
     notes: tuple[str, ...]
 
 
-def compare_gains(problem: Problem, graph: Graph, progress: Progress | None = None) -> Comparison:
+def compare_gains(problem: Problem, information: Information, progress: Progress | None = None) -> Comparison:
     """Raises InputError only if there are no gains of either kind."""
     found: dict[Gains, GainSet] = {}
     predicted: dict[Gains, float] = {}
     errors: dict[Gains, InputError] = {}
-    notes = list(graph.notes)
+    by_estimator: dict[Estimator, float] = {}
+    notes = list(information.notes)
     kinds: tuple[Gains, ...] = ("sampled",) if problem.time == "discrete" else ("continuous", "sampled")
     with one_thread():
         for kind in kinds:
-            if kind == "continuous" and graph.delayed:
+            if kind == "continuous" and information.delayed:
                 notes.append("no continuous gains: only sampled gains allow for delays")
                 continue
             try:
-                found[kind] = Synthesis(problem, kind).gain_set(graph, progress)
+                synthesis = Synthesis(problem, kind)
+                found[kind] = synthesis.gain_set(information, progress)
+                if kind == "sampled":
+                    by_estimator = _optima(synthesis, information, found[kind])
             except InputError as error:
                 errors[kind] = error
         if not found:
@@ -51,4 +57,13 @@ def compare_gains(problem: Problem, graph: Graph, progress: Progress | None = No
                 predicted["continuous"] = cost
             elif "sampled" in found:
                 notes.append(str(unstable_tick(problem, found["continuous"])))
-    return Comparison(found, predicted, tuple(notes))
+    return Comparison(found, predicted, by_estimator, tuple(notes))
+
+
+def _optima(synthesis: Synthesis, information: Information, gains: GainSet) -> dict[Estimator, float]:
+    other: Estimator = "current" if synthesis.estimator == "delayed" else "delayed"
+    shares = (
+        synthesis.answer(name, regulator, information.delays_from(name), other).cost
+        for name, regulator in gains.regulators.items()
+    )
+    return {synthesis.estimator: gains.optimal, other: sum(shares, synthesis.floor)}

@@ -6,12 +6,13 @@ from functools import cache, lru_cache
 from itertools import permutations
 from typing import TypeAlias
 
-from ...graph import Graph, whole_ticks
-from ...problem import Edge, Problem, Protocol
-from ..delays import delays_from
+from ....agents.choices import Protocol
+from ...information import Information
+from ...problem import Edge, Problem
+from ...protocols import PROTOCOLS
+from ...ticks import whole_ticks
 from ..solvers.threads import one_thread
 from ..synthesis import Progress, Synthesis
-from ..traffic import link_numbers
 
 _MOST_AGENTS = 128  # the candidates grow with the square of this, and each is a design
 _NUMBER_BYTES = 8
@@ -76,22 +77,22 @@ class _Judge:
 
     def __init__(self, problem: Problem, protocol: Protocol, progress: Progress | None) -> None:
         self._problem, self._progress = problem, progress
-        self._protocol: Protocol = protocol
+        self._protocol = PROTOCOLS[protocol]
         self._synthesis = Synthesis(problem, problem.gains)
         self._regulator = lru_cache(maxsize=8)(self._synthesis.regulator)
         self._share = cache(self._solve)
         self._numbers = cache(self._count)
 
     def audiences(self, edges: Sequence[Edge]) -> list[Audience]:
-        graph = Graph(replace(self._problem, edges=tuple(edges)))
-        self._synthesis.check(graph)
-        return [tuple(delays_from(graph, name).items()) for name in graph.names]
+        information = Information(replace(self._problem, edges=tuple(edges)))
+        self._synthesis.check(information)
+        return [tuple(information.delays_from(name).items()) for name in information.names]
 
     def optimal(self, audiences: list[Audience]) -> float:
         return sum(map(self._share, audiences), self._synthesis.floor)
 
     def payload(self, audiences: list[Audience]) -> int | None:
-        if self._protocol == "state":
+        if self._protocol.law.relays:
             # Agents on a cycle have the same descendants.
             cyclic = len({frozenset(dict(audience)) for audience in audiences}) < len(audiences)
             if cyclic or any(ticks for audience in audiences for _, ticks in audience):
@@ -105,7 +106,7 @@ class _Judge:
 
     def additions(self, edges: Sequence[Edge], delay: float) -> tuple[Change, ...]:
         """Every edge that would make a new link, or a quicker one."""
-        known = Graph(replace(self._problem, edges=tuple(edges))).delays
+        known = Information(replace(self._problem, edges=tuple(edges))).delays
         ticks = whole_ticks(delay, self._problem.dt)
         pairs = [pair for pair in permutations(self._problem.names, 2) if known.get(pair, ticks + 1) > ticks]
         return self._ranked(edges, {pair: [*edges, Edge(*pair, delay)] for pair in pairs})
@@ -126,8 +127,7 @@ class _Judge:
 
     def _solve(self, audience: Audience) -> float:
         delays = dict(audience)
-        return self._synthesis.delayed(audience[0][0], self._regulator(frozenset(delays)), delays)[0]
+        return self._synthesis.answer(audience[0][0], self._regulator(frozenset(delays)), delays).cost
 
     def _count(self, audience: Audience) -> int:
-        names = list(dict(audience))
-        return sum(link_numbers(self._problem, names, target, self._protocol) for target in names[1:])
+        return sum(self._protocol.message_sizes(self._problem, dict(audience)))

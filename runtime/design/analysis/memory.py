@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....agents.arrays import Array
-from ...graph import Graph
+from ...information import Information
 from ...problem import Problem
-from ..delays import delays_from
 from ..sampling import TickModel
 from ..solvers.regulators import dynamics_matrix
 from ..solvers.threads import threads_for
@@ -55,12 +54,12 @@ def time_constants(
     return found
 
 
-def memory(problem: Problem, graph: Graph, constants: Mapping[str, TimeConstants]) -> float:
+def memory(problem: Problem, information: Information, constants: Mapping[str, TimeConstants]) -> float:
     """The ticks for which one tick's noise goes on moving the swarm, at the slowest agent."""
 
     def of_agent(name: str) -> float:
         # A chain of n delays has every pole at 0, and still holds its input for n ticks.
         own = max(constants[name].filter, constants[name].loop, problem.by_name[name].n)
-        return float(own + (max(delays_from(graph, name).values()) if graph.delayed else 0))
+        return float(own + (max(information.delays_from(name).values()) if information.delayed else 0))
 
     return max(map(of_agent, problem.names))

@@ -57,7 +57,7 @@ def _part_cost(part: Part, regulated: Array, block: slice, model: TickModel, L: 
     """
     lq, F = part.modes.lq, part.solution.F
     k, m, n = F.shape
-    own, at, weights = part.entry(block)
+    own, at, mixing = part.entry(block)
     size = len(model.A)
     E = np.zeros((n, size))
     E[at, own] = 1
@@ -72,4 +72,4 @@ def _part_cost(part: Part, regulated: Array, block: slice, model: TickModel, L: 
     weight = output.mT @ np.block([[lq.Q, lq.N], [lq.N.mT, lq.R]]) @ output
     entry = np.block([[np.zeros((n, size)), -E @ L], [np.eye(size), L]])
     noise = entry @ np.block([[model.W, model.U], [model.U.T, model.V]]) @ entry.T
-    return float(weights @ (lyapunov(loop, weight, discrete=True) * noise).sum(axis=(1, 2)))
+    return float(mixing**2 @ (lyapunov(loop, weight, discrete=True) * noise).sum(axis=(1, 2)))

@@ -33,7 +33,7 @@ class Replay:
     def inputs(self, y: Array, u: Array) -> Array:
         """The demanded u for the next rows of the record: one row a tick, agents side by side.
 
-        Row t of the answer depends on the rows before t only.
+        Row t of the answer depends on the rows before t, and under the current estimator on y(t).
         """
         demanded = np.zeros(u.shape)
         with one_thread():
@@ -49,24 +49,26 @@ class _Source:
 
     def __init__(self, design: Design, name: str) -> None:
         problem, model = design.problem, design.models[name]
-        self.moves = indices(problem.u_slices, design.graph.descendants[name])
+        self.moves = indices(problem.u_slices, design.information.audience[name])
         self._y, self._u = problem.y_slices[name], problem.u_slices[name]
-        self._model, self._L = model, design.tick_L[name]
-        self._response = news_response(design, name, design.models)
-        x0 = problem.by_name[name].x0
-        self._filter = _Recursion(model.A + self._L @ model.C, x0)
-        # The start state is the news of tick 0. These rows are the news of ticks t - D to t.
-        self._news = np.vstack([np.zeros((len(self._response.inputs), len(x0))), x0])
-        entry = self._response.states[-1]
-        self._settled = _Recursion(self._response.loop, entry @ self._news[0])
+        self._model, self._L = model, design.filters[name].L
+        self._current = name in design.immediate
+        self._response = response = news_response(design, name, design.models)
+        self._learnt = problem.by_name[name].x0  # since the last tick; the start state is the news of tick 0
+        self._filter = _Recursion(model.A + self._L @ model.C, self._learnt)
+        self._news = np.zeros((len(response.inputs), response.states[0].shape[1]))  # of the last D ticks
+        self._settled = _Recursion(response.loop, np.zeros(len(response.loop)))
 
     def inputs(self, y: Array, u: Array) -> Array:
         y, u, response = y[:, self._y], u[:, self._u], self._response
         ticks, D = len(y), len(response.inputs)
-        estimate = self._filter.run(u @ self._model.B.T - y @ self._L.T)
-        news = np.vstack([self._news, (estimate @ self._model.C.T - y) @ self._L.T])
-        self._news = news[ticks:].copy()
-        moved = self._settled.run(news[1 : ticks + 1] @ response.states[-1].T) @ response.F.T
+        innovations = y - self._filter.run(u @ self._model.B.T - y @ self._L.T)[:-1] @ self._model.C.T
+        learnt = np.vstack([self._learnt, innovations @ (0 * self._L.T if self._current else -self._L.T)])
+        news = np.vstack(
+            [self._news, np.hstack([learnt[:-1], innovations]) if self._current else learnt[:-1]]
+        )
+        self._learnt, self._news = learnt[-1], news[ticks:].copy()
+        moved = self._settled.run(news[:ticks] @ response.states[-1].T)[1:] @ response.F.T
         for age, gain in enumerate(response.inputs):
             moved += news[D - age : D - age + ticks] @ gain.T
         return moved
@@ -79,7 +81,7 @@ class _Recursion:
         self._A, self._x = A, x
 
     def run(self, drive: Array) -> Array:
-        """x at each of these ticks."""
+        """x before each of these ticks, and after the last."""
         x = np.vstack([self._x, drive])
         if len(self._A) <= _FEW_STATES:
             power, span = self._A.T, 1
@@ -90,4 +92,4 @@ class _Recursion:
             for t in range(len(drive)):
                 x[t + 1] += self._A @ x[t]
         self._x = x[-1].copy()
-        return x[:-1]
+        return x

@@ -7,9 +7,8 @@ from scipy.sparse import csr_array
 
 from ....agents.arrays import Index
 from ....agents.errors import InputError
-from ...graph import Graph
+from ...information import Information
 from ...problem import Agent, Problem
-from ..delays import delays_from
 from ..sampling import per_model, too_fast
 from ..solvers.regulators import dynamics_matrix
 from .boundary_modes import Mode, unreachable_mode, unseen_mode
@@ -19,22 +18,24 @@ _LONGEST_DELAY = 10_000  # ticks
 _MOST_GIB = 2
 
 
-def check_size(problem: Problem, graph: Graph) -> None:
+def check_size(problem: Problem, information: Information) -> None:
     """Refuse gains that would not fit. Each tick of delay takes another copy of an agent's F."""
     remedy = "Each agent holds a model of all its descendants: use a shallower graph."
-    if graph.delayed:
+    if information.delayed:
         remedy = "Delays are in seconds: check them, or use a longer dt."
-        (source, target), longest = max(graph.delays.items(), key=lambda item: item[1])
+        (source, target), longest = max(information.delays.items(), key=lambda item: item[1])
         if longest > _LONGEST_DELAY:
             cause = f"the delay from {source} to {target} is over the limit of {_LONGEST_DELAY:,} ticks"
             raise problem.source.error(("edges",), f"{cause} ({_LONGEST_DELAY * problem.dt:g} s)", remedy)
     n, m = {a.name: a.n for a in problem.agents}, {a.name: a.m for a in problem.agents}
     numbers = 0
-    for name, held in graph.descendants.items():
-        ages = 1 + (max(delays_from(graph, name).values()) if graph.delayed else 0)
+    for name, held in information.audience.items():
+        ages = 1 + (max(information.delays_from(name).values()) if information.delayed else 0)
         numbers += ages * sum(n[other] for other in held) * sum(m[other] for other in held)
     if (gib := 8 * numbers / 2**30) > _MOST_GIB:
-        cause = f"{graph.link_count:,} links need {gib:,.1f} GiB of gains, and the limit is {_MOST_GIB} GiB"
+        cause = (
+            f"{information.link_count:,} links need {gib:,.1f} GiB of gains, and the limit is {_MOST_GIB} GiB"
+        )
         raise problem.source.error(("edges",), cause, remedy)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
@@ -58,11 +59,19 @@ class Part:
     solution: riccati.Solution
 
     def entry(self, block: slice) -> tuple[Index, Index, Array]:
-        """Where one agent's states enter: which of them, at which states of a mode, and how strongly."""
+        """Where one agent's states enter: which of them, at which states of a mode, and in what mix."""
         n = self.modes.lq.A.shape[-1]
         found = np.arange(*np.searchsorted(self.x, [block.start, block.stop]))
         copy = found[0] // n if len(found) else 0
-        return self.x[found] - block.start, found % n, self.modes.U[copy] ** 2
+        return self.x[found] - block.start, found % n, self.modes.U[copy]
+
+    @cached_property
+    def immediate(self) -> tuple[Array, Array]:
+        """For each mode, in discrete time: the gain -(R + B'XB)⁻¹ [B'X, N'], and the form that it saves."""
+        lq, X = self.modes.lq, self.solution.X
+        pull = np.concatenate([lq.B.mT @ X, lq.N.mT], axis=-1)
+        gain = -np.linalg.solve(lq.R + lq.B.mT @ X @ lq.B, pull)
+        return gain, -pull.mT @ gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +101,32 @@ class Regulator:
         block = self.x_slices[name]
         X = np.zeros((block.stop - block.start,) * 2)
         for part in self.parts:
-            own, at, weights = part.entry(block)
-            X[own[:, None], own] = np.einsum("j,jab->ab", weights, part.solution.X[:, at[:, None], at])
+            own, at, mixing = part.entry(block)
+            X[own[:, None], own] = np.einsum("j,jab->ab", mixing**2, part.solution.X[:, at[:, None], at])
         return X
+
+    def immediate(self, name: str) -> Array:
+        """The best inputs for one agent's news of this very tick, as a gain from [-L e; K e]."""
+        block = self.x_slices[name]
+        size = block.stop - block.start
+        gain = np.zeros((len(self.variables) - self.n, 2 * size))
+        for part in self.parts:
+            own, at, mixing = part.entry(block)
+            picked = part.immediate[0][:, :, np.concatenate([at, part.modes.lq.A.shape[-1] + at])]
+            mixed = np.tensordot(part.modes.T * mixing, picked, 1).reshape(len(part.u), 2 * len(own))
+            gain[np.ix_(part.u, np.concatenate([own, size + own]))] = mixed
+        return gain
+
+    def own_saving(self, name: str) -> Array:
+        """What those inputs save, as a quadratic form in [-L e; K e]."""
+        block = self.x_slices[name]
+        size = block.stop - block.start
+        saving = np.zeros((2 * size,) * 2)
+        for part in self.parts:
+            own, at, mixing = part.entry(block)
+            own, at = np.concatenate([own, size + own]), np.concatenate([at, part.modes.lq.A.shape[-1] + at])
+            saving[own[:, None], own] = np.tensordot(mixing**2, part.immediate[1][:, at[:, None], at], 1)
+        return saving
 
     def closed_loop(self, part: Part, dynamics: csr_array) -> Array:
         """A + B F for each mode of a part, with A and B taken from a `dynamics_matrix`."""
@@ -109,6 +141,9 @@ class Regulator:
         if tuple(order) == tuple(self.x_slices):
             return F
         return F[np.ix_(indices(self.u_slices, order), indices(self.x_slices, order))]
+
+    def reordered_inputs(self, gain: Array, order: Sequence[str]) -> Array:
+        return gain[indices(self.u_slices, order)]
 
 
 def dynamics_matrix(models: Mapping[str, Dynamics]) -> csr_array:

@@ -1,0 +1,86 @@
+"""One record for each protocol: its law, what it puts on a link, and where it can serve."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from ..agents.choices import Precision, Protocol
+from ..agents.control.law import Law
+from ..agents.control.laws import LAWS
+from .information import Information, Link
+from .problem import Agent, Problem
+
+# The largest absolute row sum of S⁻¹ at which `state` is still as accurate as its numbers allow.
+AMPLIFICATION_LIMIT: dict[Precision, int] = {"float64": 10**6, "float32": 1000, "float16": 16}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conditions:
+    """What a protocol is asked to serve."""
+
+    problem: Problem
+    information: Information
+    precision: Precision = "float64"
+    delay_blind: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProtocolRecord:
+    name: Protocol
+    numbers_about: Callable[[Agent], int]  # in a message, for each agent that it speaks of
+    obstacle: Callable[[Conditions], str | None] = lambda _: None  # why it cannot serve, if it cannot
+
+    @property
+    def law(self) -> type[Law]:
+        return LAWS[self.name]
+
+    def message_sizes(self, problem: Problem, audience: Iterable[str]) -> list[int]:
+        """The numbers that a sender, the first of its audience, puts on each of its links in a tick."""
+        own, *others = (self.numbers_about(problem.by_name[name]) for name in audience)
+        return [own + sum(others)] * len(others) if self.law.broadcasts else others
+
+    def link_sizes(self, problem: Problem, information: Information) -> dict[Link, int]:
+        sizes = (size for each in information.audience.values() for size in self.message_sizes(problem, each))
+        return dict(zip(information.links, sizes, strict=True))
+
+    def topic(self, place: int) -> int:
+        """For the receiver at this place among its sender's."""
+        return 0 if self.law.broadcasts else place
+
+
+def _state_obstacle(asked: Conditions) -> str | None:
+    graph = asked.information.graph
+    if not graph.acyclic:
+        return "the graph has a cycle, so S has no inverse"
+    if asked.information.delayed and not asked.delay_blind:
+        return "it assumes instant links, and these have delays"
+    if graph.amplification > AMPLIFICATION_LIMIT[asked.precision]:
+        digits = len(str(graph.amplification)) - 1
+        return f"S⁻¹ would amplify {asked.precision} round-off more than 1e{digits} times on this graph"
+    return None
+
+
+# A run that names none takes the first that can serve.
+PROTOCOLS: dict[Protocol, ProtocolRecord] = {
+    record.name: record
+    for record in [
+        ProtocolRecord(name="state", numbers_about=lambda agent: agent.n + agent.m, obstacle=_state_obstacle),
+        ProtocolRecord(name="innovation", numbers_about=lambda agent: agent.n + agent.m),
+        ProtocolRecord(name="input", numbers_about=lambda agent: agent.m),
+    ]
+}
+
+
+def choose_protocol(asked: Conditions, notes: list[str]) -> Protocol:
+    """The problem's, or else the first that can serve. Raises InputError if the problem's cannot."""
+    wanted = asked.problem.protocol or next(iter(PROTOCOLS))
+    if (obstacle := PROTOCOLS[wanted].obstacle(asked)) is None:
+        return wanted
+    able: list[Protocol] = [name for name, record in PROTOCOLS.items() if record.obstacle(asked) is None]
+    if asked.problem.protocol:
+        raise asked.problem.source.error(
+            ("protocol",),
+            f"the {wanted} protocol cannot serve: {obstacle}",
+            f"Use {' or '.join(able)}, which give{'s' * (len(able) == 1)} the same control",
+        )
+    notes.append(f"using the {able[0]} protocol, as {wanted} cannot serve: {obstacle}")
+    return able[0]

@@ -1,0 +1,16 @@
+"""Seconds as whole ticks."""
+
+import math
+
+_ROUND_OFF = 1e-12  # 0.07 / 0.01 is a hair above 7, and means 7 ticks
+_MOST_TICKS = 2.0**40  # keeps sums of delays exact; the design refuses far shorter ones
+
+
+def whole_ticks(seconds: float, dt: float) -> int:
+    """Rounded up, but 0.07 / 0.01 is 7 ticks whatever round-off says."""
+    return math.ceil(min(seconds / dt * (1 - _ROUND_OFF), _MOST_TICKS))
+
+
+def is_rounded(seconds: float, dt: float) -> bool:
+    """Whether `whole_ticks` makes this time longer."""
+    return whole_ticks(seconds, dt) * dt > seconds * (1 + 2 * _ROUND_OFF)

@@ -31,6 +31,8 @@ bench: .venv-bench/.installed
 	.venv-bench/bin/python benchmarks/scale.py
 	.venv-bench/bin/python benchmarks/realtime.py
 	.venv-bench/bin/python benchmarks/soak.py
+	.venv-bench/bin/python benchmarks/readers.py
+	.venv-bench/bin/python benchmarks/exports.py
 
 %/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "swarmlqg needs Python 3.11 or later: make PYTHON=...")'

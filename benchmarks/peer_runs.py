@@ -16,12 +16,15 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import psutil
+from numpy_plant import LinearPlant
 
 import swarmlqg
+from swarmlqg.agents.control.laws import law_for
 from swarmlqg.agents.plan import Plan
 from swarmlqg.agents.transport import codec
 from swarmlqg.runtime.plans import Planner
-from swarmlqg.runtime.settings import Settings, numbers_per_link, shared_settings
+from swarmlqg.runtime.protocols import PROTOCOLS
+from swarmlqg.runtime.settings import Settings, shared_settings
 
 AGENT = Path(__file__).with_name("peer_agent.py").absolute()
 PATIENCE = 120  # seconds for a peer to start, to run, and to end
@@ -38,25 +41,29 @@ class Result:
     rows: dict[str, np.ndarray]  # each agent's [x, u, y]
 
 
-def run_ours(problem: swarmlqg.Problem, ticks: int, batch: int = 1) -> Result:
+def run_ours(problem: swarmlqg.Problem, ticks: int, outside: bool, batch: int = 1) -> Result:
     """Timed until the last tick is on disk."""
     with TemporaryDirectory(prefix="peers-") as folder:
-        run = swarmlqg.run(problem, ticks=ticks, protocol="state", batch=batch, out=folder)
+        run = swarmlqg.run(
+            problem, ticks=ticks, batch=batch, plants={"*": LinearPlant} if outside else None, out=folder
+        )
         rows = {name: np.hstack([run.x[name], run.u[name], run.y[name]]) for name in problem.names}
         return Result(run.summary["timing"]["run_s"], rows)
 
 
-def run_peer(runtime: str, problem: swarmlqg.Problem, ticks: int) -> Result:
+def run_peer(runtime: str, problem: swarmlqg.Problem, ticks: int, outside: bool) -> Result:
     """Timed until the last tick is in memory."""
     runtime, _, helics_core = runtime.partition("-")
     design = swarmlqg.design(problem)
-    planner = Planner(design, "state")
+    planner = Planner(design, problem.protocol)
     plans = [planner.plan(name) for name in problem.names]
-    numbers = sum(numbers_per_link(problem, design.graph, "state").values())
-    rules = shared_settings(problem, Settings(ticks=ticks), numbers, False)
+    numbers = sum(PROTOCOLS[problem.protocol].link_sizes(problem, design.information).values())
+    rules = shared_settings(problem, Settings(ticks=ticks), numbers, outside)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="peers-")))
         (folder / "rules").write_bytes(codec.encode(rules))
+        if outside:
+            (folder / "outside").touch()
         for plan in plans:
             (folder / f"{plan.name}.plan").write_bytes(codec.encode(plan))
         gates = {name: stack.enter_context((folder / name).open("w")) for name in ("start", "end")}
@@ -92,9 +99,10 @@ def _commands(runtime: str, folder: Path, plans: list[Plan], ticks: int, helics_
                 "path": sys.executable,
                 "args": shlex.join(agents[plan.name][1:]),
                 "inputs": {
-                    f"from{k.source}": {"source": f"agent{k.source}/out", **queue} for k in plan.inlinks
+                    f"from{k.source}": {"source": f"agent{k.source}/out{k.topic}", **queue}
+                    for k in plan.inlinks
                 },
-                "outputs": ["out"] if len(plan.descendants) > 1 else [],
+                "outputs": [f"out{topic}" for topic in range(len(law_for(plan).parts))],
             }
             for plan in plans
         ]

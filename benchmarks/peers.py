@@ -1,6 +1,7 @@
 """swarmlqg against HELICS, dora-rs and a bare pyzmq loop, in ticks a second.
 
-All run the paper's protocol with one process per agent and the same fused tick, so only the runtimes differ.
+All run one protocol with one process per agent and the same fused tick, so only the runtimes differ.
+`outside` is five_node with a NumPy plant in each agent, behind the same guards for all.
 The rounds are interleaved, start-up is left out, and every run must give the trajectories of our record.
 The peers come with the `bench` extra. It needs Linux, for a network namespace that has only loopback.
 """
@@ -27,7 +28,7 @@ from peer_runs import PeerFailed, Result, run_ours, run_peer
 import swarmlqg
 from swarmlqg.agents.process.tuning import keep_freed_memory
 
-TICKS = {"five_node": 40_000, "chain_8": 12_000, "tree_31": 2500}
+TICKS = {"five_node": 40_000, "chain_8": 12_000, "tree_31": 2500, "outside": 12_000, "ring_5": 6000}
 # With their packages. HELICS runs on its default core, zmq, and on its fastest, ipc.
 PEERS = {
     "helics-zmq": ["helics"],
@@ -43,10 +44,11 @@ SIOCSIFFLAGS, IFF_UP = 0x8914, 1
 
 
 def workload(name: str) -> swarmlqg.Problem:
-    if name == "five_node":
-        return swarmlqg.load(name)
+    if name in ("five_node", "outside"):
+        return swarmlqg.load("five_node", protocol="state")
     shape, agents = name.split("_")
-    return swarmlqg.build(model="uav", layout={"shape": shape, "agents": int(agents)})
+    protocol = "innovation" if shape == "ring" else "state"
+    return swarmlqg.build(model="uav", layout={"shape": shape, "agents": int(agents)}, protocol=protocol)
 
 
 def enter_namespace() -> None:
@@ -108,7 +110,7 @@ def measure(name: str, peers: list[str], options: argparse.Namespace) -> dict[st
             if entry["error"]:
                 continue
             try:
-                length, result = run(runtime, problem, ticks)
+                length, result = run(runtime, problem, ticks, name == "outside")
                 record = record or result
                 if not (worst := difference(result, record)) <= TOLERANCE:
                     raise PeerFailed(f"its trajectories differ from the record by {worst:.3g}")
@@ -130,10 +132,12 @@ def measure(name: str, peers: list[str], options: argparse.Namespace) -> dict[st
     return {"ticks": ticks, "runtimes": found, "ratios": ratios}
 
 
-def run(runtime: str, problem: swarmlqg.Problem, ticks: int) -> tuple[int, Result]:
+def run(runtime: str, problem: swarmlqg.Problem, ticks: int, outside: bool) -> tuple[int, Result]:
     if runtime == BATCHED:
-        return LONGER * ticks, run_ours(problem, LONGER * ticks, batch=1000)
-    return ticks, run_ours(problem, ticks) if runtime == OURS else run_peer(runtime, problem, ticks)
+        return LONGER * ticks, run_ours(problem, LONGER * ticks, outside, batch=1000)
+    return ticks, run_ours(problem, ticks, outside) if runtime == OURS else run_peer(
+        runtime, problem, ticks, outside
+    )
 
 
 def show(report: dict[str, Any]) -> None:

@@ -18,6 +18,7 @@ from ..agents.errors import InputError, SwarmError
 from ..agents.plan import SharedSettings
 from ..agents.plants.interface import PlantFactory
 from ..agents.randomness import fingerprint
+from ..agents.transport.frames import Count
 from ..agents.transport.keys import Key, make_keys
 from ..agents.transport.messages import Welcome
 from . import capacity, wording
@@ -127,6 +128,12 @@ def resume_swarm(path: Path, placement: Placement, watcher: Watcher) -> dict[str
             )
         if placement.bind and header.settings.curve != bool(placement.key):
             watcher.note("CURVE is not as it was, so the byte counts will mix both kinds of traffic")
+        imperfect = header.settings.precision != "float64" or contents.totals.received[:, Count.LOST :].any()
+        if header.format == 1 and header.protocol == "innovation" and imperfect:
+            watcher.note(
+                "this run began with a law in which missing or rounded messages disturb the filter. "
+                "The rest uses one in which they do not, so it differs from what that release would give"
+            )
         if header.memory is None:
             contents.totals.header = replace(header, memory=designed.memory)
         watcher.note(f"resuming at tick {record.ticks:,} of {header.rules.ticks:,}")

@@ -34,8 +34,8 @@ class Response(ABC):
         """ν̃, or its `first` entries."""
 
     @abstractmethod
-    def advance(self, tick: int, s: Array, news: News, shortfall: Array) -> Array:
-        """The next state. `shortfall` is what a clipped input added to the agent's own state."""
+    def advance(self, tick: int, s: Array, news: News, clipping: Array) -> Array:
+        """The next state. `clipping` is what a clipped input added to the agent's own state."""
 
 
 def immediate_inputs(plan: Plan, news: News | None, first: int | None = None) -> Array | float:
@@ -64,9 +64,9 @@ class PromptResponse(Response):
     def inputs(self, tick: int, s: Array, news: News | None, first: int | None = None) -> Array:
         return self._plan.F[:first] @ s + immediate_inputs(self._plan, news, first)
 
-    def advance(self, tick: int, s: Array, news: News, shortfall: Array) -> Array:
+    def advance(self, tick: int, s: Array, news: News, clipping: Array) -> Array:
         eta = self._A @ s + self._B @ self.inputs(tick, s, news)
-        eta[: self._n] += news.correction + shortfall
+        eta[: self._n] += news.correction + clipping
         return eta
 
 
@@ -90,12 +90,12 @@ class DelayedResponse(Response):
     def inputs(self, tick: int, s: Array, news: News | None, first: int | None = None) -> Array:
         return self._forecast.nu[:first] @ self._with(s, news)
 
-    def advance(self, tick: int, s: Array, news: News, shortfall: Array) -> Array:
+    def advance(self, tick: int, s: Array, news: News, clipping: Array) -> Array:
         zeta, history = np.split(self._with(s, news), [self._settled])
         zeta = self._A @ zeta + self._B @ (self._plan.F @ zeta)
         zeta += self._forecast.handover @ history[-self._width :]
         newest = np.zeros_like(history[: self._width])
-        newest[: self._n] = shortfall if self._width > self._n else shortfall + news.correction
+        newest[: self._n] = clipping if self._width > self._n else clipping + news.correction
         return np.concatenate([zeta, newest, history[: -self._width]])
 
     def _with(self, s: Array, news: News | None) -> Array:

@@ -9,6 +9,7 @@ The state is ξ, and every descendant gets all of ξ and ν̃. The current estim
 import numpy as np
 
 from ..arrays import Array, BlockDiagonal, spans
+from ..errors import SwarmError
 from ..plan import Plan
 from .filter import News
 from .law import Law, Sends
@@ -20,6 +21,8 @@ class StateLaw(Law):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
+        if self.filter.size > self.n:
+            raise SwarmError("the state protocol has no room for a filter with more states than the plant")
         inputs, states = plan.F.shape
         self.start = np.pad(plan.model.x0, (0, states - self.n))
         self.parts = [slice(0, states + inputs)] if len(plan.descendants) > 1 else []

@@ -132,7 +132,11 @@ class Subscriber:
         payloads: list[bytes | None] = []
         batch, lengths = self._rules.batch, self._lengths
         size = self._size * min(batch, count)
+        attend_at = monotonic() + self._rules.heartbeat
         for due in range(tick, tick + count, batch):
+            if monotonic() > attend_at:  # a trickle from a slow sender never lets a receive time out
+                self._idle(self.link.source, due)
+                attend_at = monotonic() + self._rules.heartbeat
             frame = None
             if self._early is None and self._losses is None and not self._unread:
                 try:

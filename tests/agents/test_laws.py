@@ -151,6 +151,8 @@ def test_a_filter_with_more_states_than_the_plant_removes_a_steady_offset():
         ends.append(x[0])
     assert ends[0] > 3
     assert abs(ends[1]) < 1e-12
+    with pytest.raises(swarmlqg.SwarmError, match="no room for a filter"):
+        law_for(replace(plain, filter=larger, protocol="state"))
 
 
 def test_a_plan_holds_only_what_its_agent_may_know():

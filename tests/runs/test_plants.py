@@ -100,6 +100,17 @@ def test_a_failing_plant_stops_the_run_and_is_closed(swarm, tmp_path, plant, cau
     assert (tmp_path / "closed").exists()
 
 
+def test_a_simulated_agent_behind_a_slow_plant_is_not_silent(fly):
+    class Slow(linear()):
+        def apply(self, u):
+            import time
+
+            time.sleep(0.06)  # the case under test: 64 ticks take longer than the timeout
+            return super().apply(u)
+
+    assert fly(pendulums([(0, 1)]), ticks=66, timeout=3, plants={0: Slow}).summary["ticks"] == 66
+
+
 def test_hardware_may_take_longer_than_the_timeout_to_start(fly):
     plant = linear()
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from ..agents.arrays import Array, spans
 from ..agents.choices import Estimator, Protocol
 from ..agents.errors import InputError
+from .ticks import whole_ticks
 
 Time: TypeAlias = Literal["continuous", "discrete"]
 Gains: TypeAlias = Literal["sampled", "continuous"]
@@ -28,11 +30,13 @@ class Agent:
     V: Array
     U: Array
     x0: Array
-    # For pictures only: the agent is drawn at slot + x[position].
+    # The agent is at slot + x[position].
     slot: tuple[float, ...] = ()
     position: tuple[int, ...] = ()
     state_names: tuple[str, ...] = ()
     input_names: tuple[str, ...] = ()
+    route: Array | None = None  # as the problem's, to which it is added
+    P0: Array | None = None  # the covariance of the start state about x0
 
     @property
     def n(self) -> int:
@@ -95,6 +99,7 @@ class Problem:
     Q, R, N: The cost x'Qx + 2x'Nu + u'Ru as SciPy sparse arrays, stacked in the order of `agents`.
     dt, duration: The tick and the run's length, in seconds.
     seed, gains, estimator, protocol: The scenario's keys of those names.
+    route, horizon, terminal, clearance: Likewise, or None. An agent has `route` and `P0`.
     notes: What the reader had to assume.
     """
 
@@ -114,6 +119,31 @@ class Problem:
     source: Source = field(default_factory=Source, repr=False)
     notes: tuple[str, ...] = ()  # what the reader assumed, for the user to see
     estimator: Estimator = "delayed"
+    route: Array | None = None  # a row for each waypoint: a time in seconds, then a position
+    clearance: float | None = None  # a distance between agents below which the design warns
+    horizon: float | None = None  # in seconds; it equals `duration`
+    terminal: csr_array | None = None  # the weight on the state at the horizon
+
+    @property
+    def ticks(self) -> int:
+        """The length of a run, unless an option sets it."""
+        return max(whole_ticks(self.duration, self.dt), 1)
+
+    @cached_property
+    def has_route(self) -> bool:
+        return self.route is not None or any(agent.route is not None for agent in self.agents)
+
+    @cached_property
+    def terminal_per_tick(self) -> csr_array:
+        """The terminal weight in the units of one tick's cost."""
+        weight = csr_array(self.Q.shape) if self.terminal is None else self.terminal
+        return weight if self.time == "discrete" else weight / self.dt
+
+    def stage_costs(self, x: Array, u: Array) -> Array:
+        """x'Qx + 2x'Nu + u'Ru for each row."""
+        x, u = np.ascontiguousarray(x.T), np.ascontiguousarray(u.T)
+        on_x = self.Q @ x + 2 * (self.N @ u) if self.N.nnz else self.Q @ x
+        return np.einsum("it,it->t", x, on_x) + np.einsum("it,it->t", u, self.R @ u)
 
     @cached_property
     def names(self) -> tuple[str, ...]:

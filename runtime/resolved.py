@@ -10,8 +10,21 @@ from scipy.sparse import csr_array
 
 from .problem import Agent, Disturbance, Edge, Problem
 
-_SETTINGS = ("name", "time", "dt", "duration", "seed", "gains", "protocol", "estimator")
+_SETTINGS = (
+    "name",
+    "time",
+    "dt",
+    "duration",
+    "seed",
+    "gains",
+    "protocol",
+    "estimator",
+    "horizon",
+    "clearance",
+)
+_OPTIONAL = ("route", "P0")
 _ARRAYS = ("A", "B", "C", "W", "V", "U", "x0")
+_COSTS = ("Q", "R", "N", "terminal")
 _LABELS = ("slot", "position", "state_names", "input_names")
 _ALWAYS_DENSE = 400  # up to this many numbers, rows are the easier form to read
 
@@ -22,7 +35,10 @@ def to_document(problem: Problem) -> dict[str, Any]:
         **{key: value for key in _SETTINGS if (value := getattr(problem, key)) is not None},
         "agents": {agent.name: _write_agent(agent) for agent in problem.agents},
         "edges": [_write_edge(edge) for edge in problem.edges],
-        "cost": {key: _write_cost(getattr(problem, key)) for key in "QRN"},
+        "cost": {
+            key: _write_cost(getattr(problem, key)) for key in _COSTS if getattr(problem, key) is not None
+        },
+        **({} if problem.route is None else {"route": problem.route.tolist()}),
         "disturbances": [_write_disturbance(event) for event in problem.disturbances],
     }
 
@@ -35,18 +51,23 @@ def from_document(document: dict[str, Any]) -> Problem:
         Q=_read_cost(document["cost"]["Q"]),
         R=_read_cost(document["cost"]["R"]),
         N=_read_cost(document["cost"]["N"]),
+        terminal=_read_cost(document["cost"]["terminal"]) if "terminal" in document["cost"] else None,
+        route=np.array(document["route"], dtype=float) if "route" in document else None,
         disturbances=tuple(_read_disturbance(keys) for keys in document["disturbances"]),
         **{key: document[key] for key in _SETTINGS if key in document},
     )
 
 
 def _write_agent(agent: Agent) -> dict[str, Any]:
-    arrays = {key: getattr(agent, key).tolist() for key in _ARRAYS}
+    arrays = {
+        key: getattr(agent, key).tolist() for key in (*_ARRAYS, *_OPTIONAL) if getattr(agent, key) is not None
+    }
     return arrays | {key: list(value) for key in _LABELS if (value := getattr(agent, key))}
 
 
 def _read_agent(name: str, keys: dict[str, Any]) -> Agent:
     fields: dict[str, Any] = {key: np.array(keys[key], dtype=float) for key in _ARRAYS}
+    fields |= {key: np.array(keys[key], dtype=float) for key in _OPTIONAL if key in keys}
     fields |= {key: tuple(keys.get(key, ())) for key in _LABELS}
     return Agent(name, **fields)
 
@@ -65,7 +86,7 @@ def _read_edge(keys: dict[str, Any]) -> Edge:
 
 def _write_cost(matrix: csr_array) -> Any:
     rows, columns = matrix.shape
-    if rows * columns <= max(_ALWAYS_DENSE, 2 * matrix.nnz):
+    if 0 < rows * columns <= max(_ALWAYS_DENSE, 2 * matrix.nnz):
         return matrix.toarray().tolist()
     entries = matrix.tocoo()
     triples = zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True)

@@ -1,6 +1,7 @@
 """A run from start to end: check, design, start or await the agents, record, sum up."""
 
 import hashlib
+import math
 import secrets
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
@@ -123,8 +124,13 @@ def resume_swarm(path: Path, placement: Placement, watcher: Watcher) -> dict[str
             delay_blind=header.settings.delay_blind,
         )
         if _digest(designed) != header.gains_digest:
+            if not math.isclose(designed.costs.optimal, header.costs["optimal"] or 0, rel_tol=1e-3):
+                raise InputError(
+                    f"cannot resume {path}: its scenario gives the optimum {designed.costs.optimal:.7g}, "
+                    f"but the run was made for {header.costs['optimal']}. Put its own scenario.json back"
+                )
             watcher.note(
-                "this machine's gains differ from the run's in round-off, so the bits will differ too"
+                "the gains differ a little from the run's, as on another machine, so the bits will differ too"
             )
         if placement.bind and header.settings.curve != bool(placement.key):
             watcher.note("CURVE is not as it was, so the byte counts will mix both kinds of traffic")

@@ -155,8 +155,8 @@ def pendulums(edges, count=None, **keys):
     return swarmlqg.build(agents, edges, {"Q": Q, "R": 0.1 * np.eye(len(names))}, **{"dt": 0.02} | keys)
 
 
-def linear(limit=np.inf, gain=1, noise=1, start=None):
-    """An outside plant that is the model, but for a limit, a factor on B or on the noise, or its start."""
+def linear(limit=np.inf, gain=1, noise=1, start=None, step=None, sensor=1):
+    """An outside plant that is the model, but for a limit, a factor on B or the noise, a start or a step."""
 
     class Linear:
         def __init__(self, spec):
@@ -165,13 +165,13 @@ def linear(limit=np.inf, gain=1, noise=1, start=None):
         def measure(self):
             drawn = noise * self.spec.noise @ self.spec.rng.standard_normal(len(self.spec.noise))
             self.w, v = np.split(drawn, [len(self.x)])
-            return self.spec.C @ self.x + v
+            return self.spec.C @ self.x + sensor * v
 
         def state(self):
             return self.x
 
         def apply(self, u):
-            u = np.clip(u, -limit, limit)
+            u = np.clip(u if step is None else step * np.round(u / step), -limit, limit)
             self.x = self.spec.A @ self.x + gain * self.spec.B @ u + self.w
             return u
 

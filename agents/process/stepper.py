@@ -38,7 +38,7 @@ class Stepper(ABC):
     def __init__(self, plan: Plan, rules: SharedSettings, *, plant_states: int, drive: list[int]) -> None:
         self.plan = plan
         self.law = law = law_for(plan)
-        self.monitor = FitMonitor(plan.time_constant, stops=not rules.allow_divergence)
+        self.monitor = FitMonitor(plan.time_constant, plan.pushes, stops=not rules.allow_divergence)
         self.pulse: Callable[[], None] = lambda: None  # called between slow steps
         self.clipped = 0  # ticks at which the plant applied another input
         self.chunk = (
@@ -156,7 +156,7 @@ class Stepper(ABC):
     def _recorded(self, tick: int, x: Array, excess: Array | None) -> Array:
         buffer, count = self.buffer, len(x)
         written = buffer.rows[1 : count + 1]
-        self.monitor.add(tick, written[:, buffer.whitened], excess)
+        self.monitor.add(tick, written[:, buffer.whitened], written[:, buffer.u], excess)
         rows = np.concatenate([x, written[:, buffer.u.start : buffer.y.stop]], axis=1)
         buffer.carry_over(count)
         return rows

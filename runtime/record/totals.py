@@ -1,5 +1,6 @@
 """Adds blocks up into the summary that `launch swarm --json` prints."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
@@ -44,6 +45,7 @@ class Totals:
         self._fit = np.zeros((len(problem.agents), 2))
         self.down = dict.fromkeys(problem.names, 0)  # ticks
         self.absent: set[str] = set()  # from the last block
+        self._clipped: deque[tuple[int, Index]] = deque(maxlen=2)  # the last blocks' ticks, and clipped ones
         self.outside: set[str] = set()
         self.states: dict[str, bytes] = {}
 
@@ -52,6 +54,7 @@ class Totals:
         self.received += block.received
         self.sent += block.sent
         self.events += block.events
+        self._clipped.append((len(block.u), block.events[:, CLIPPED]))
         if block.fit is not None:
             self._fit += np.clip(np.nan_to_num(block.fit, nan=np.inf), 0, 1e290)
         self.outside.update(block.outside)
@@ -134,7 +137,17 @@ class Totals:
         known, precision = self.cost.ticks, settings.precision
         doubt = self.cost.doubt(self.header.memory)
         misfits = self._misfits()
+        # With the model's own plant, only time tells a long recovery from a slow divergence.
+        share = sum(clipped for _, clipped in self._clipped) / max(
+            sum(ticks for ticks, _ in self._clipped), 1
+        )
+        saturated = [problem.names[i] for i in np.flatnonzero(share > 0.5)]
         caveats = [
+            (
+                saturated,
+                f"At the end the input of {wording.agents(saturated)} was still clipped at most ticks. "
+                "Unless that is rounding, it has not recovered, and may be diverging.",
+            ),
             (
                 misfits,
                 f"The model does not fit {wording.agents(misfits, 5)}: "
@@ -142,7 +155,8 @@ class Totals:
             ),
             (
                 lost or late,
-                f"{lost:,} messages were lost and {late:,} late; the prediction is for perfect links.",
+                f"{lost:,} messages were lost and {late:,} late{' or never sent' * bool(down)}; "
+                "the prediction is for perfect links.",
             ),
             (down, f"The record has gaps for {wording.agents(down)}."),
             (0 < known < self.ticks, f"The cost covers the {known:,} ticks at which every state is known."),

@@ -68,11 +68,33 @@ def test_a_diverging_agent_fails_the_run(fly, problem, plant, cause):
         (cart(), linear(start=[1e3, 50])),
         (cart(), linear(limit=1, start=[100, 20])),
         (cart(), linear(gain=0.3, noise=30)),
+        (cart(), linear(noise=8, step=1e-3)),
+        (cart(), linear(noise=8, step=0.5)),
+        (cart([1e3, 0]), linear(limit=30, gain=0.7, sensor=10)),
+        (cart([100, 0]), linear(limit=1, sensor=10)),
+        (cart([0, 30]), linear(limit=1, sensor=10)),
+        (
+            cart(disturbances=[{"agent": "a", "at": 1, "duration": 5, "push": [0, 30]}]),
+            linear(30, 0.7, sensor=10),
+        ),
         (cart(disturbances=[{"agent": "a", "at": 1, "duration": 60, "push": [0, 2]}]), linear(limit=1)),
     ],
 )
 def test_large_starts_gusts_and_stable_misfits_are_no_divergence(fly, problem, plant):
     assert fly(problem, ticks=6000, plants={"a": plant}).summary["status"] == "complete"
+
+
+@pytest.mark.parametrize(
+    ("A", "x0"),
+    [(np.eye(3, k=1), [10, 0, 0]), ([[0, 1], [-1, 0.1]], [30, 0]), ([[0, 1], [0.01, 0]], [150, 0])],
+)
+def test_a_slow_divergence_of_the_models_own_plant_is_never_passed_in_silence(fly, A, x0):
+    n = len(x0)
+    agent = {"A": A, "B": np.eye(n)[-1], "C": np.eye(n)[0], "W": 0.01, "V": 1e-4, "x0": x0}
+    problem = swarmlqg.build({"a": agent}, cost={"Q": 1, "R": 0.1}, dt=0.05)
+    assert "may be diverging" in fly(problem, ticks=300, plants={"a": linear(limit=1)}).summary["caveats"][0]
+    with pytest.raises(swarmlqg.RunFailed, match="it is diverging"):
+        fly(problem, ticks=20_000, plants={"a": linear(limit=1)})
 
 
 def crazyflie(start):
@@ -88,7 +110,7 @@ def test_a_crazyflie_that_recovers_from_a_large_start_completes(fly):
 @pytest.mark.parametrize("start", [7, 30])
 def test_a_crazyflie_that_crashes_fails_the_run(fly, start):
     with pytest.raises(swarmlqg.RunFailed, match=r"agent a failed at tick .* it is diverging"):
-        fly(crazyflie(start), duration=8, plants={"a": CRAZYFLIE})
+        fly(crazyflie(start), duration=15, plants={"a": CRAZYFLIE})
 
 
 def test_the_command_fails_unless_divergence_is_allowed_and_prints_clipped_ticks(tmp_path):

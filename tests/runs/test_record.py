@@ -146,6 +146,15 @@ def test_resume_moves_aside_what_it_cuts(folder, undisturbed, damage):
     assert_same_bits(folder, undisturbed)
 
 
+def test_resume_refuses_a_scenario_that_was_edited(tmp_path):
+    folder = shutil.copytree(DATA / "format_1_protocols" / "state_cut", tmp_path / "run")
+    scenario = json.loads((folder / "scenario.json").read_text())
+    scenario["agents"]["b"]["V"] = [[0.2]]
+    (folder / "scenario.json").write_text(json.dumps(scenario))
+    with pytest.raises(swarmlqg.InputError, match="Put its own scenario"):
+        swarmlqg.resume(folder)
+
+
 def test_verify_is_sound_for_a_controller_that_is_unstable_on_its_own(fly):
     # A real zero between two unstable poles and infinity: no stable controller stabilises this plant.
     agent = {"A": [[0, 1], [6, 1]], "B": [[0], [1]], "C": [[-1, 1]], "W": np.eye(2), "V": 1}

@@ -43,6 +43,8 @@ def load(path: str | os.PathLike[str], *, model: str | None = None, **overrides:
         model: The model of every agent that has none: "uav", "crazyflie", "car", "satellite", or one under
             the scenario's `models`. A bare graph needs it, and gets the formation cost.
         **overrides: `dt`, `duration`, `seed`, `gains`, `estimator` or `protocol`, in place of the file's.
+            No other key can be overridden. Under a `horizon`, `duration` must equal it, and the horizon is
+            rounded up to whole ticks of `dt`.
 
     Returns:
         The problem. Its `notes` say what the reader had to assume, and go to the "swarmlqg" logger too.
@@ -95,12 +97,13 @@ def build(
         agents: Name -> `A, B, C, W, V` or `A, B1, B2, C2, D21` or `model`, and perhaps `x0` and the other
             agent keys. `system`, a python-control or SciPy state-space model with D = 0, gives `A, B, C`; a
             discrete one also sets `time` and `dt`. With `model=`, a list of names or the graph alone will do.
+            A `B` of shape (n, 0) is an agent with no inputs.
         edges: `(from, to)` pairs, mappings with `from`, `to` and perhaps `delay`, `loss`, `burst` and
             `outages`, or a NetworkX graph with those edge attributes. Undirected means both ways.
             Or `{"matrix": M, "rows": "senders"}`, where `M[i, j]` is not zero if agent j hears agent i.
         cost: `Q, R` and perhaps `N`, or `C1, D12`, stacked in the order of `agents`; or `terms` or
-            `formation`. With built-in models it defaults to the formation cost.
-        **keys: Any other scenario key, such as `dt`, `duration`, `seed`, `model` or `disturbances`.
+            `formation`. With built-in models it defaults to the formation cost. `terminal` goes with any.
+        **keys: Any other scenario key, such as `dt`, `duration`, `model`, `route` or `horizon`.
 
     Returns:
         The problem. Its `notes` say what had to be assumed, and go to the "swarmlqg" logger too.

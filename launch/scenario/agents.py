@@ -11,11 +11,13 @@ from ...agents.arrays import Array
 from ...runtime.problem import Agent, KeyPath, Time
 from . import limits
 from .definite import is_definite, is_semidefinite, lift_note, lifted, single_precision_lift, symmetrized
-from .faults import Context, Fault, counted, require_room, suggest
+from .empty import is_empty
+from .faults import Context, Fault, counted, listed, require_room, suggest
 from .feedthrough import require_zero, stored_feedthrough
 from .formats.wanted import SQUARE, Wanted, sized
 from .matrices import dense, described, read_matrix, read_vector, require_finite, shaped
 from .models import BUILT_IN, BuiltInModel
+from .routes import read_route
 from .schema import ROLES, AgentKeys, Scenario
 
 _MATRICES = ("A", "B", "C", "W", "V", "U", "D")
@@ -37,6 +39,7 @@ class _Merged:
 
 
 _Dynamics: TypeAlias = dict[str, Array]
+_Routes: TypeAlias = dict[tuple[_Given, int], Array]  # by where each was written, and the position's size
 
 
 def read_agents(scenario: Scenario, context: Context) -> tuple[tuple[Agent, ...], list[BuiltInModel | None]]:
@@ -50,6 +53,8 @@ def read_agents(scenario: Scenario, context: Context) -> tuple[tuple[Agent, ...]
     agents: list[Agent] = []
     built_in: list[BuiltInModel | None] = []
     checked: dict[tuple[_Given | None, ...], _Dynamics] = {}  # a thousand agents may share one model
+    routes: _Routes = {}
+    inputless: list[str] = []
     numbers = 0
     for name, keys in (scenario.agents or {}).items():
         merged = _merge(keys, ("agents", name), models, context, scenario.model)
@@ -60,12 +65,22 @@ def read_agents(scenario: Scenario, context: Context) -> tuple[tuple[Agent, ...]
             raise context.error(("agents", name), cause, "Remove `time: discrete`, or give its own matrices.")
         if origin not in checked:
             checked[origin] = reader.dynamics()
-        numbers += sum(matrix.size for matrix in checked[origin].values())
+        agents.append(reader.agent(checked[origin], routes))
+        numbers += count_numbers(agents[-1])
         with context.at("agents", about="the scenario"):
             require_room(numbers)
-        agents.append(reader.agent(checked[origin]))
         built_in.append(merged.built_in)
+        if "B" not in merged.given:
+            inputless.append(name)
+    if inputless:
+        context.note(f"these agents have no B, and so no inputs: {listed(inputless)}; `B: []` says so")
     return tuple(agents), built_in
+
+
+def count_numbers(agent: Agent) -> int:
+    """What the agent adds to the size of a scenario."""
+    matrices = (agent.A, agent.B, agent.C, agent.W, agent.V, agent.U, agent.P0, agent.route)
+    return sum(matrix.size for matrix in matrices if matrix is not None)
 
 
 def _find(name: str, at: KeyPath, models: dict[str, _Merged], context: Context) -> _Merged:
@@ -134,6 +149,8 @@ class _AgentReader:
                     remedy += ": it may be transposed"
                 elif written.ndim == 1 and written.size == rows == columns:
                     remedy += ", or write {diag: [...]}"
+                elif role == "B" and not self.is_own("B"):
+                    remedy += ", or write `B: []` for no inputs"
                 raise Fault(f"it is {described(written)}, but {why}", f"{remedy}.")
             if not is_factor and max(matrix.shape) > limits.DIMENSION:
                 cause = f"it is {described(matrix)}, and the limit for one agent is {limits.DIMENSION:,}"
@@ -148,7 +165,7 @@ class _AgentReader:
             with self.checking("A"):
                 raise Fault(f"it is {described(A)}, not square", "Give it one row and one column a state.")
         states = f"A is {n}x{n}"
-        B, C = self.matrix("B", n, None, states), self.matrix("C", None, n, states)
+        B, C = self.input_matrix(n, states), self.matrix("C", None, n, states)
         outputs = f"{self.given['C'].key} has {counted(len(C), 'row')}"
         self.require_no_feedthrough((len(C), B.shape[1]))
         (W, written_W), (V, written_V) = self.intensity("W", n, states), self.intensity("V", len(C), outputs)
@@ -173,10 +190,17 @@ class _AgentReader:
             U = np.zeros((n, len(C)))
         return {"A": A, "B": B, "C": C, "W": W, "V": V, "U": U}
 
+    def input_matrix(self, n: int, why: str) -> Array:
+        if "B" in self.given:
+            with self.checking("B") as given:
+                if not is_empty(given.value, n, 0):
+                    return self.matrix("B", n, None, why)
+        return np.zeros((n, 0))
+
     def require_complete(self) -> None:
         paper = any(given.key in ROLES for given in self.given.values())
         spelling = {role: key for key, role in ROLES.items()} if paper else {}
-        if missing := [spelling.get(role, role) for role in "ABCWV" if role not in self.given]:
+        if missing := [spelling.get(role, role) for role in "ACWV" if role not in self.given]:
             cause = f"{', '.join(missing)} {'is' if len(missing) == 1 else 'are'} missing"
             remedy = (
                 f"Give A, B, C, W, V; or A, B1, B2, C2, D21; or a model ({', '.join(BUILT_IN)} are built in)."
@@ -184,7 +208,7 @@ class _AgentReader:
             raise self.context.error(("agents", self.name), cause, remedy)
 
     def intensity(self, role: str, size: int, why: str) -> tuple[Array, Array]:
-        """W or V, and what was written for it: itself, or its factor under the paper's key."""
+        """W, V or P0, and what was written for it: itself, or its factor under the paper's key."""
         key = self.given[role].key
         if key != role:
             factor = self.matrix(role, size, None, why)
@@ -197,13 +221,16 @@ class _AgentReader:
                 return matrix, written
             if (lift := single_precision_lift(matrix, written)) is None:
                 cause = f"it is indefinite (it has the eigenvalue {np.linalg.eigvalsh(matrix)[0]:.3g})"
-                raise Fault(cause, "A noise intensity must be positive semidefinite: check its signs.")
+                kind = "A covariance" if role == "P0" else "A noise intensity"
+                raise Fault(cause, f"{kind} must be positive semidefinite: check its signs.")
         if role == "V" and self.time == "continuous":
             return matrix, written  # a lift would pass a singular V off as definite
         self.context.note(lift_note(f"{role} of agent {self.name}", lift))
         return lifted(matrix, lift), written
 
     def require_no_feedthrough(self, shape: tuple[int, int]) -> None:
+        if not shape[1]:
+            return  # with no inputs, a model's D has nothing to feed through
         stored = stored_feedthrough(self.given["C"].value, shape, self.context)
         if "D" in self.given:
             with self.checking("D") as given:
@@ -227,19 +254,22 @@ class _AgentReader:
                 raise Fault(cause, "Give them the same number of columns, padding with zeros.")
         return B1 @ D21.T
 
-    def agent(self, dynamics: _Dynamics) -> Agent:
+    def agent(self, dynamics: _Dynamics, routes: _Routes) -> Agent:
         n, m = dynamics["B"].shape
         fields: dict[str, Any] = {role: matrix.copy() for role, matrix in dynamics.items()}
         fields["x0"] = np.zeros(n)
         if "x0" in self.given:
             with self.checking("x0") as given:
                 fields["x0"] = read_vector(given.value, n, self.context)
+        if "P0" in self.given:
+            fields["P0"] = self.intensity("P0", n, f"A is {n}x{n}")[0]
         for role, size, noun in (("state_names", n, "state"), ("input_names", m, "input")):
             if role in self.given:
                 with self.checking(role) as given:
                     if len(given.value) == size:
                         fields[role] = given.value
-                    elif given.at:  # a built-in model's labels lapse when its sizes are overridden
+                    # A built-in model's labels lapse when its sizes are overridden, any model's with `B: []`.
+                    elif given.at and (size or self.is_own(role) or "B" not in self.given):
                         cause = f"it has {counted(len(given.value), 'name')} for {counted(size, noun)}"
                         raise Fault(cause, f"Give one name for each {noun}.")
         if "position" in self.given:
@@ -254,4 +284,14 @@ class _AgentReader:
                 if slot and (size := len(fields.get("position", ()))) not in (0, len(slot)):
                     cause = f"it has {counted(len(slot), 'coordinate')}, but position has {size}"
                     raise Fault(cause, "Give one coordinate for each position state.")
+        if "route" in self.given:
+            fields["route"] = self.route(len(fields.get("position", ())), routes)
         return Agent(self.name, **fields)
+
+    def route(self, size: int, routes: _Routes) -> Array:
+        with self.checking("route") as given:
+            if not size:
+                raise Fault("it needs `position`, which the agent lacks", "List the states that it moves.")
+            if (given, size) not in routes:
+                routes[given, size] = read_route(given.value, size, self.context)
+            return routes[given, size].copy()

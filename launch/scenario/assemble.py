@@ -4,15 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ...agents.arrays import Array
 from ...runtime.problem import Agent, Disturbance, Edge, Problem
-from .agents import read_agents
-from .cost import FORMS, read_cost
+from .agents import count_numbers, read_agents
+from .cost import FORMS, form_keys, read_cost, read_terminal
 from .edges import check_edges
-from .faults import Context, Fault, suggest
+from .faults import Context, Fault, listed, require_room, suggest
 from .layout import placed
 from .matrices import read_vector
 from .models import BuiltInModel
 from .overrides import overridden
+from .routes import read_route
 from .schema import CostKeys, DisturbanceKeys, FormationKeys, OverridableKeys, Scenario
 
 _DT = {"continuous": 0.01, "discrete": 1.0}
@@ -29,13 +31,19 @@ def assemble(
     if scenario.layout:
         spacing = scenario.layout.spacing or (built_in[0].spacing if built_in else 1.0)
         agents = placed(agents, scenario.layout, spacing)
-    cost = scenario.cost
-    if cost is None:
+    cost = scenario.cost or CostKeys()
+    if cost.terminal is not None and scenario.horizon is None:
+        cause = "terminal weighs the state at the horizon, but there is no `horizon`"
+        raise context.error(("cost", "terminal"), cause, "Add `horizon` in seconds, or remove `terminal`.")
+    if scenario.cost is None or (cost.terminal is not None and not form_keys(cost)):
+        kind = "cost" if cost.terminal is None else "running cost"
         if len(built_in) < len(agents):
-            raise context.error(("cost",), "there is no cost", FORMS)
-        context.note("no cost is given, so the agents keep formation along every edge")
-        cost = CostKeys(formation=FormationKeys())
+            raise context.error(("cost",), f"there is no {kind}", FORMS)
+        context.note(f"no {kind} is given, so the agents keep formation along every edge")
+        cost = CostKeys(formation=FormationKeys(), terminal=cost.terminal)
     Q, R, N = read_cost(cost, agents, models, edges, context)
+    if scenario.clearance is not None:
+        _require_positions("clearance", agents, context)
     by_name = {agent.name: agent for agent in agents}
     problem = Problem(
         agents,
@@ -50,21 +58,51 @@ def assemble(
         ),
         **_settings(scenario, built_in, options, context),
         source=context.source,
+        route=_shared_route(scenario.route, agents, context),
+        clearance=scenario.clearance,
+        horizon=scenario.horizon,
+        terminal=read_terminal(cost, agents, context),
     )
+    # The resolved scenario must load again, so it is held to the same limit.
+    numbers = sum(M.size for M in (Q, R, N, problem.terminal, problem.route) if M is not None)
+    with context.at("cost" if problem.route is None else "route", about="the scenario"):
+        require_room(numbers + sum(map(count_numbers, agents)))
     problem, notes = overridden(problem, options, states_dt=scenario.dt is not None)
     return replace(problem, notes=(*context.notes, *notes))
+
+
+def _require_positions(key: str, agents: Sequence[Agent], context: Context) -> None:
+    if unplaced := [agent.name for agent in agents if not agent.position]:
+        cause = f"{key} needs the `position` of every agent, and these have none: {listed(unplaced)}"
+        raise context.error((key,), cause, "List the states that are each one's position, such as [0, 1].")
+
+
+def _shared_route(value: Any, agents: Sequence[Agent], context: Context) -> Array | None:
+    if value is None:
+        return None
+    _require_positions("route", agents, context)
+    first, size = agents[0].name, len(agents[0].position)
+    with context.at("route", about="route"):
+        for agent in agents:
+            if len(agent.position) != size:
+                cause = (
+                    f"agents {first} and {agent.name} have {size} and {len(agent.position)} position states"
+                )
+                raise Fault(cause, "Give all a `position` of the same length, or each a route of its own.")
+        return read_route(value, size, context)
 
 
 def _settings(
     scenario: Scenario, models: Sequence[BuiltInModel], options: Mapping[str, Any], context: Context
 ) -> dict[str, Any]:
     dt = scenario.dt or min((model.dt for model in models), default=_DT[scenario.time])
-    duration = scenario.duration or min((model.duration for model in models), default=_TICKS * dt)
+    stated = {"dt": scenario.dt, "duration": scenario.duration or scenario.horizon}
+    duration = stated["duration"] or min((model.duration for model in models), default=_TICKS * dt)
     settings: dict[str, Any] = {"dt": dt, "duration": duration}
     settings |= {key: getattr(scenario, key) for key in OverridableKeys.model_fields.keys() - settings.keys()}
     for key, choice in (("dt", "tick"), ("duration", "run")):
         differ = len({getattr(model, key) for model in models}) > 1
-        if differ and not getattr(scenario, key) and key not in options:
+        if differ and not stated[key] and key not in options:
             context.note(
                 f"the agents' models differ, so {key} is their shortest {choice}, {settings[key]:g} s"
             )

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.sparse import block_array, csr_array
 
 from ...runtime.problem import Agent, Edge, stacked
+from .agents import count_numbers
 from .definite import is_definite, is_semidefinite, lift_note, lifted, single_precision_lift, symmetrized
+from .empty import is_empty
 from .faults import Context, Fault, counted, require_room, suggest
 from .formation import formation_rows
 from .formats.wanted import sized
@@ -29,11 +31,12 @@ def read_cost(
     context: Context,
 ) -> Cost:
     """`models` has the built-in model, if any, behind each agent."""
-    given = [key for key, value in keys if value is not None]
+    given = form_keys(keys)
     n, m = sum(agent.n for agent in agents), sum(agent.m for agent in agents)
-    if set(given) in ({"Q", "R"}, {"Q", "R", "N"}):
+    # With no inputs at all, the weights on them may be left out.
+    if set(given) - {"N"} == {"Q", "R"} or (not m and set(given) - {"N"} == {"Q"}):
         Q, R, N = _from_weights(keys, n, m, context)
-    elif set(given) == {"C1", "D12"}:
+    elif set(given) == {"C1", "D12"} or (not m and given == ["C1"]):
         Q, R, N = _from_output(keys, n, m, context)
     elif given and set(given) <= {"terms", "formation"}:
         names = [agent.name for agent in agents]
@@ -54,11 +57,33 @@ def read_cost(
     return _checked(Q, R, N, agents, given, context)
 
 
+def form_keys(keys: CostKeys) -> list[str]:
+    """The keys that give the running cost."""
+    return [key for key, value in keys if value is not None and key != "terminal"]
+
+
+def read_terminal(keys: CostKeys, agents: Sequence[Agent], context: Context) -> csr_array | None:
+    """The weight on the state at the horizon, if there is one."""
+    if keys.terminal is None:
+        return None
+    n = sum(agent.n for agent in agents)
+    written = _matrix(keys, "terminal", n, n, f"the agents have {counted(n, 'state')} in all", context)
+    with context.at("cost", "terminal", about="terminal"):
+        return _canonical(_state_weight(written, "terminal", agents, context))
+
+
 def _matrix(
     keys: CostKeys, key: str, rows: int | None, columns: int, why: str, context: Context
 ) -> csr_array:
     with context.at("cost", key, about=key):
-        written = read_matrix(getattr(keys, key), context, sized(rows, columns))
+        value = getattr(keys, key)
+        if not columns and (value is None or is_empty(value, rows, 0)):
+            return csr_array((rows or 0, 0))
+        written = read_matrix(value, context, sized(rows, columns))
+        if not columns:
+            if written.ndim or (key != "R" and written):  # a number scales an identity of any size
+                raise Fault(f"it is {described(written)}, but no agent has inputs", "Leave it out.")
+            return csr_array((rows or 0, 0))
         matrix = shaped(written, rows, columns)
         if rows not in (None, matrix.shape[0]) or columns != matrix.shape[1]:
             size = f"Make it {rows}x{columns}" if rows else f"Give it {counted(columns, 'column')}"
@@ -97,6 +122,10 @@ def _read_term(
                 if (own := columns[part].get(name)) is None:
                     raise Fault("there is no such agent", suggest(name, columns[part], "agents"))
                 size = own.stop - own.start
+                if not size:
+                    if is_empty(value, None, 0):
+                        continue
+                    raise Fault("the agent has no inputs", "Leave it out of `input`, or give it a B.")
                 written = read_matrix(value, context, sized(rows, size))
                 matrix = shaped(written, size if written.ndim == 0 else rows, size)
                 if matrix.shape[1] != size:
@@ -111,6 +140,8 @@ def _read_term(
                     )
                 rows, blocks[own.start + n * (part == "input")] = matrix.shape[0], matrix
     if rows is None:
+        if keys.input:  # of agents that have none
+            return Rows.of(0, ())
         raise context.error(
             ("cost", "terms", index), f"cost term {index + 1} is empty", "Give it `state` or `input`."
         )
@@ -119,20 +150,14 @@ def _read_term(
 
 
 def _checked(Q: Any, R: Any, N: Any, agents: Sequence[Agent], given: list[str], context: Context) -> Cost:
-    names = [agent.name for agent in agents]
-    states, inputs = stacked(names, (a.n for a in agents)), stacked(names, (a.m for a in agents))
+    inputs = stacked((a.name for a in agents), (a.m for a in agents))
     with context.at("cost", about="the scenario"):
-        dynamics = sum(M.size for a in agents for M in (a.A, a.B, a.C, a.W, a.V, a.U))
-        require_room(dynamics + Q.nnz + R.nnz + N.nnz)
+        require_room(sum(map(count_numbers, agents)) + Q.nnz + R.nnz + N.nnz)
     written = Q, R, N
     with context.at("cost", "Q", about="the cost's Q"):
-        require_finite(Q)
-        Q = symmetrized(Q)
-        if not is_semidefinite(Q):
-            if (lift := single_precision_lift(Q, written[0])) is None:
-                raise _indefinite(Q, states, "states")
-            context.note(lift_note("Q", lift))
-            Q = lifted(Q, lift)
+        Q = _state_weight(Q, "Q", agents, context)
+    if not R.shape[0]:
+        return _canonical(Q), _canonical(R), _canonical(N)
     with context.at(
         "cost", "D12" if "D12" in given else "R", about="the cost's R" + " = D12'D12" * ("D12" in given)
     ):
@@ -154,9 +179,22 @@ def _checked(Q: Any, R: Any, N: Any, agents: Sequence[Agent], given: list[str], 
     return _canonical(Q), _canonical(R), _canonical(N)
 
 
-def _indefinite(M: Any, blocks: Mapping[str, slice], noun: str) -> Fault:
+def _state_weight(written: Any, name: str, agents: Sequence[Agent], context: Context) -> Any:
+    """Symmetric and semidefinite."""
+    require_finite(written)
+    if is_semidefinite(M := symmetrized(written)):
+        return M
+    if (lift := single_precision_lift(M, written)) is None:
+        states = stacked((a.name for a in agents), (a.n for a in agents))
+        raise _indefinite(M, states, "states", has_terms=name == "Q")
+    context.note(lift_note(name, lift))
+    return lifted(M, lift)
+
+
+def _indefinite(M: Any, blocks: Mapping[str, slice], noun: str, *, has_terms: bool = True) -> Fault:
     cause = f"it is indefinite{_culprit(M, blocks, noun, is_semidefinite)}, so the cost can be negative"
-    return Fault(cause, "Make it positive semidefinite: check its signs, or write the cost as `terms`.")
+    other = ", or write the cost as `terms`" * has_terms
+    return Fault(cause, f"Make it positive semidefinite: check its signs{other}.")
 
 
 def _culprit(M: Any, blocks: Mapping[str, slice], noun: str, passes: Callable[[Any], bool]) -> str:

@@ -73,7 +73,7 @@ def _meant(key: str, known: Sequence[str]) -> str:
     """The remedy for an unknown key."""
     if ":" in key:
         return "Put a space after the colon."
-    if not re.fullmatch(r"[A-Za-z]\d{0,2}", key) or key.casefold() in map(str.casefold, known):
+    if not re.fullmatch(r"[A-Za-z]\d{0,2}|terminal", key) or key.casefold() in map(str.casefold, known):
         return suggest(key, known, "keys")
     # Matrices whose names are alike are other matrices, not other spellings.
     for keys, place in ((CostKeys, "`cost`"), (AgentKeys, "an agent or a model")):
@@ -91,7 +91,7 @@ class AgentKeys(Keys):
 
     model: Name | None = _key("A name under `models`, or a built-in model. The keys here override it.")
     A: Matrix = _key("Dynamics, n x n.")
-    B: Matrix = _key("Input matrix, n x m.")
+    B: Matrix = _key("Input matrix, n x m. [] for an agent with no inputs.")
     C: Matrix = _key("Measurement matrix, p x n.")
     W: Matrix = _key("Intensity of the process noise, n x n.")
     V: Matrix = _key("Intensity of the measurement noise, p x p; definite in continuous time.")
@@ -103,6 +103,8 @@ class AgentKeys(Keys):
     D21: Matrix = _key("The paper's noise feedthrough: V = D21 D21' and U = B1 D21'.")
     D22: Matrix = _key("The paper's name for D.")
     x0: Matrix = _key("The start state. Zero by default.")
+    P0: Matrix = _key("The covariance of the start state about x0, n x n.")
+    route: Matrix = _key("Rows of a time in seconds and then a position, added to the scenario's route.")
     position: tuple[Whole, ...] | None = _key(
         "The states that are the position, counted from 0.", max_length=3
     )
@@ -192,6 +194,7 @@ class CostKeys(Keys):
     N: Matrix = _key("Zero by default.")
     terms: list[TermKeys] | None = None
     formation: FormationKeys | None = None
+    terminal: Matrix = _key("The weight on the state at the `horizon`, stacked like Q.")
 
 
 class DisturbanceKeys(Keys):
@@ -231,6 +234,9 @@ class Scenario(OverridableKeys):
     # There may be a million, so edge_forms.py checks them one by one.
     edges: Any = _key("Who hears whom.")
     cost: CostKeys | None = None
+    route: Matrix = _key("The formation's waypoints: rows of a time in seconds and then a position.")
+    clearance: Positive | None = _key("The distance between agents below which the design warns.")
+    horizon: Period | None = _key("A finite horizon in seconds. It is the length of the run too.")
     disturbances: list[DisturbanceKeys] = _key("Timed gusts.", [])
 
 

@@ -15,7 +15,7 @@ _K = TypeVar("_K", bound=Keys)
 
 _NUMBER = "a number", "Write it like 0.5 or 1e-3, with a decimal point."
 _IN_TIME = "Write it in seconds like 0.5, or with a unit like 10 ms: ns, us, ms, s, min or h."
-_TIMES = ("dt", "duration", "delay", "at", "outages")
+_TIMES = ("dt", "duration", "horizon", "delay", "at", "outages")
 _WHOLE = "a whole number", "Write it like 7."
 _LIST = "a list", "Write it in brackets, such as [a, b], or one item a line after a dash."
 _MAPPING = "a mapping", "Write `key: value`, with a space after the colon."

@@ -96,8 +96,8 @@ def _show(title: str, changes: Sequence["Change"], optimal: float, most: int) ->
     rows = [
         [
             f"{change.source} -> {change.target}",
-            f"{change.cost:+.6g}" if change.cost else "0",
-            f"{change.cost / optimal:+.3%}" if optimal else "-",
+            "infinite" if math.isinf(change.cost) else f"{change.cost:+.6g}" if change.cost else "0",
+            f"{change.cost / optimal:+.3%}" if optimal and math.isfinite(change.cost) else "-",
             "-" if change.payload_bytes is None else f"{change.payload_bytes:+,}",
         ]
         for change in changes[:most]

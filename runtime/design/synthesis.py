@@ -1,21 +1,24 @@
 """One set of gains: each agent's filter and regulator, and its share of the cost."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse import block_diag
+from scipy.sparse import block_diag, csr_array
 
 from ...agents.arrays import Array
 from ...agents.choices import Estimator
 from ..information import Information
 from ..problem import Agent, Gains, Problem
+from .checks.drift import drift_notes, infinite_cost
 from .checks.refusals import check_assumptions, check_size, unsolved
 from .delays import Stages
 from .sampling import Dynamics, per_model, tick_models
 from .solvers import riccati
-from .solvers.regulators import Regulator, Regulators
+from .solvers.regulators import Regulator, Regulators, dynamics_matrix
 
 Progress: TypeAlias = Callable[[int, int], None]
 
@@ -33,7 +36,7 @@ class Filter:
 class Answer:
     """The best answer to one agent's news. The gains are as in `SwarmGains`."""
 
-    cost: float  # what the news still costs
+    cost: float  # what the news still costs; if that is infinite there are no gains
     staged: tuple[Array, ...] = ()
     immediate: Array | None = None
 
@@ -48,7 +51,11 @@ class GainSet:
     regulators: dict[str, Regulator]
     optimal: float
     centralized: float
-    isolated: float
+    isolated: float  # infinite if an agent on its own cannot cancel a boundary mode that the cost sees
+    notes: tuple[str, ...]  # what is left to drift
+    # For the agents whose loop keeps modes on the stability boundary: Z, whose rows are F's columns and
+    # whose columns span those modes, and Lambda, with (A + B F) Z = Z Lambda in the gains' own time.
+    free: dict[str, tuple[Array, Array]]
 
 
 class Synthesis:
@@ -66,8 +73,8 @@ class Synthesis:
         self._sampled = self.discrete and problem.time == "continuous"
         self.tick_models = tick_models(problem, problem.dt) if self.discrete else {}
         self._models: Mapping[str, Dynamics] = self.tick_models or problem.by_name
-        self.regulators = Regulators(problem, self._models, discrete=self.discrete)
-        check_assumptions(problem, self.regulators.cost)
+        free = check_assumptions(problem, self.tick_models if self._sampled else {})
+        self.regulators = Regulators(problem, self._models, free, discrete=self.discrete)
         self.filters = per_model(problem, self._filter)
         self.alone = {name: self.regulator([name]) for name in problem.names}
 
@@ -92,8 +99,25 @@ class Synthesis:
         except riccati.NoSolution:
             raise unsolved(self.problem, members, "control", sampled=self._sampled) from None
 
+    def check_finite(self, name: str, regulator: Regulator) -> None:
+        """Refuse an audience for which an agent's news costs infinitely much."""
+        if (free := self.regulators.free) and (costly := regulator.costly(name)):
+            raise infinite_cost(self.problem, free, name, regulator.x_slices, costly)
+
+    def alone_radius(self, name: str) -> float:
+        """The spectral radius per tick of an agent's loop on its own, without the modes on the boundary."""
+        regulator = self.alone[name]
+        loops = (regulator.closed_loop(part, self._tick_dynamics) for part in regulator.parts)
+        return max(float(np.abs(np.linalg.eigvals(loop)).max()) for loop in loops)
+
+    @cached_property
+    def _tick_dynamics(self) -> csr_array:
+        return dynamics_matrix(self.tick_models or tick_models(self.problem, self.problem.dt))
+
     def share(self, name: str, regulator: Regulator, estimator: Estimator | None = None) -> float:
         """What the news of one agent costs, if the regulator's agents all hear it at once."""
+        if regulator.costly(name):
+            return math.inf
         current = (estimator or self.estimator) == "current"
         return self._cost(name, regulator.own_value(name), regulator.own_saving(name) if current else None)
 
@@ -106,6 +130,8 @@ class Synthesis:
             regulator.x_slices[name],
             list(delays),
         )
+        if regulator.costly(name):
+            return Answer(math.inf)
         if not any(delays.values()):
             gain = self._trimmed(regulator, regulator.immediate(name), order) if current else None
             return Answer(self.share(name, regulator, estimator), (), gain)
@@ -148,19 +174,23 @@ class Synthesis:
             if progress:
                 progress(done, len(names) + 1)
             regulator = regulator_of(audience[name])
+            self.check_finite(name, regulator)
             F[name] = regulator.reordered(regulator.gain(), audience[name])
             answers[name] = self.answer(name, regulator, information.delays_from(name))
         everyone = regulator_of(names)
         if progress:
             progress(len(names) + 1, len(names) + 1)
+        regulators = {name: regulator_of(audience[name]) for name in names}
         return GainSet(
             F={name: F[name] for name in names},
             L={name: each.L for name, each in self.filters.items()},
             answers={name: answers[name] for name in names},
-            regulators={name: regulator_of(audience[name]) for name in names},
+            regulators=regulators,
             optimal=sum((answer.cost for answer in answers.values()), self.floor),
             centralized=sum((self.share(name, everyone) for name in names), self.floor),
             isolated=sum((self.share(name, self.alone[name]) for name in names), self.floor),
+            notes=drift_notes(self.problem, set(regulators.values())),
+            free={name: free for name in names if (free := regulators[name].free(audience[name]))},
         )
 
     def _trimmed(self, regulator: Regulator, immediate: Array, order: Sequence[str]) -> Array:

@@ -60,10 +60,10 @@ def test_a_tick_too_long_to_sample_leaves_the_continuous_gains(tmp_path):
 
 
 def test_no_gains_at_all_is_bad_input(tmp_path):
-    path = write(tmp_path, f"agents: {{a: {SCALAR % 0}}}\ncost: {{Q: 0, R: 1}}")
+    path = write(tmp_path, f"agents: {{a: {SCALAR % 0}}}\ncost: {{Q: 1, R: 1}}".replace("B: 1", "B: 0"))
     done = launch("design", "--graph", path, "--json", cwd=tmp_path, code=2)
     assert done.stdout == ""
-    assert "s.yaml:2: the cost does not see the mode at 0" in done.stderr
+    assert "s.yaml:1: agent a: the cost is infinite" in done.stderr
 
 
 def test_design_for_people(tmp_path):

@@ -25,18 +25,18 @@ CASES = {
     r"agent b: not stabilizable.* mode at 2 \(state x\[0\]\)": problem(
         [agent("a", -1, 1), agent("b", np.diag([2, -1]), FORCE)]
     ),
-    r"not stabilizable.* mode at -1 ": problem([agent(1, np.diag([-1, 0.5]), FORCE)], time="discrete"),
+    r"infinite.* mode at -1 .*not stabilizable": problem(
+        [agent(1, np.diag([-1, 0.5]), FORCE)], time="discrete"
+    ),
     r"not detectable.* mode at 0 ± 1j \(states x\[0\], x\[1\]\)": problem(
         [agent(1, block_diag(SPRING, -1), np.eye(3), [[0, 0, 1]])]
     ),
-    r"cost does not see the mode at 0 \(state x\[0\] of agent 1\)": problem(
-        [agent(1, INTEGRATOR, FORCE)], Q=np.diag([0, 1])
+    r"agent 1: not stabilizable.* mode at 2 \(state x\[1\]\)": problem(
+        [agent(1, [[0, 0], [1, 2]], [[0], [0]])], Q=np.zeros((2, 2))
     ),
-    r"agent 0, together with agents 1, 2\).*anchor": formation(
-        [uav(i, 0, 0) for i in range(3)], tree(3), [0, 1], anchor=0
+    r"barely sees.*agent 0, together with agents 1, 2\).*anchor": formation(
+        [uav(i, 0, 0) for i in range(3)], tree(3), [0, 1], anchor=1e-12
     ),
-    r"cost does not see the mode at 1 ": problem([agent(1, 1, 1)], Q=0, time="discrete"),
-    r"cost does not see the mode at 0 ": problem([agent(1, 1, 1)], N=1),  # u = -x is free
     r"no process noise drives its mode at 0 \(state x\[1\]\)": problem(
         [agent(1, INTEGRATOR, FORCE, W=np.diag([1, 0]))]
     ),
@@ -72,10 +72,8 @@ def test_round_off_does_not_hide_a_fault(chain):
     T = np.random.default_rng(chain).normal(size=(chain + 1, chain + 1))
     inverse = np.linalg.inv(T)
     A = T @ block_diag(np.eye(chain, k=1), -1) @ inverse
-    with pytest.raises(InputError, match=r"not stabilizable.* mode at 0 "):
+    with pytest.raises(InputError, match=r"infinite.* mode at 0 .*not stabilizable"):
         design(problem([agent(1, A, T[:, -1:])]))
-    with pytest.raises(InputError, match="does not see the mode at 0 "):
-        design(problem([agent(1, A, T)], Q=inverse[1:].T @ inverse[1:]))
 
 
 def test_what_is_only_close_to_a_fault_is_designed():

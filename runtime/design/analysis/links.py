@@ -1,5 +1,6 @@
 """What each link is worth: the exact change in optimal cost and in payload from removing or adding it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
@@ -23,7 +24,10 @@ Audience: TypeAlias = tuple[tuple[str, int], ...]  # an agent and then its desce
 
 @dataclass(frozen=True)
 class Change:
-    """What one edge changes. `payload_bytes` is for a tick, and None where the protocol cannot serve."""
+    """What one edge changes. `payload_bytes` is for a tick, and None where the protocol cannot serve.
+
+    `cost` is infinite for the removal of an edge without which someone cannot follow a free leader.
+    """
 
     source: str
     target: str
@@ -62,6 +66,7 @@ def link_values(
         judge = _Judge(problem, protocol, progress)
         edges = problem.edges
         audiences = judge.audiences(edges)
+        judge.check_finite(audiences)
         remove = judge.removals(edges)
         add = best = judge.additions(edges, delay)
         proposed: list[Change] = []
@@ -87,6 +92,11 @@ class _Judge:
         information = Information(replace(self._problem, edges=tuple(edges)))
         self._synthesis.check(information)
         return [tuple(information.delays_from(name).items()) for name in information.names]
+
+    def check_finite(self, audiences: list[Audience]) -> None:
+        for audience in audiences:
+            if math.isinf(self._share(audience)):
+                self._synthesis.check_finite(audience[0][0], self._regulator(frozenset(dict(audience))))
 
     def optimal(self, audiences: list[Audience]) -> float:
         return sum(map(self._share, audiences), self._synthesis.floor)
@@ -123,7 +133,9 @@ class _Judge:
             changes.append(Change(*pair, cost if abs(cost) > resolution else 0.0, extra))
             if self._progress:
                 self._progress(done, len(trials))
-        return tuple(sorted(changes, key=lambda c: (-round(abs(c.cost) / resolution), c.payload_bytes or 0)))
+        return tuple(
+            sorted(changes, key=lambda c: (-round(abs(c.cost) / resolution, 0), c.payload_bytes or 0))
+        )
 
     def _solve(self, audience: Audience) -> float:
         delays = dict(audience)

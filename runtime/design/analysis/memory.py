@@ -21,7 +21,8 @@ _SLOWEST = 2.0**46  # ticks; the solvers accept no slower loop, but round-off ca
 class TimeConstants:
     """One agent's slowest time constants in ticks: -1 / ln|pole|, and 0 where every pole is 0.
 
-    The poles of all agents' filters and loops together are those of the swarm's closed loop.
+    The poles of all agents' filters and loops together are those of the swarm's closed loop. Modes that
+    are left to drift do not count.
     """
 
     filter: float  # of A + L C, its Kalman filter

@@ -10,9 +10,10 @@ from scipy.linalg import matrix_balance
 from scipy.sparse import coo_array, csr_array
 
 from ....agents.arrays import Array, Index
+from ..solvers.free_motion import stuck_modes
 from ..solvers.regulators import Entries, groups
+from ..solvers.subspaces import ROUND_OFF, cleaned, product
 
-_ROUND_OFF = 1e-13
 _NEAR = 1e-3  # how far round-off can move a repeated eigenvalue
 
 Complex: TypeAlias = NDArray[np.inexact[Any]]
@@ -36,7 +37,7 @@ def unreachable_mode(A: Array, B: Array, *, discrete: bool, certain: bool) -> Mo
     B = B / scale[:, None]
     size = 1.0 if discrete else np.abs(A).max() or 1.0
     values = np.linalg.eigvals(A).astype(complex)
-    slack = _ROUND_OFF if certain else 1e-9
+    slack = ROUND_OFF if certain else 1e-9
     # Round-off scatters a repeated eigenvalue, but leaves the mean of the cluster in place.
     means = [values[np.abs(values - value) <= _NEAR * size].mean() for value in values]
     for value in dict.fromkeys([*means, *values]):
@@ -52,6 +53,25 @@ def unreachable_mode(A: Array, B: Array, *, discrete: bool, certain: bool) -> Mo
     return None
 
 
+def runaway_mode(A: Array, B: Array, *, discrete: bool, certain: bool) -> Mode | None:
+    """As `unreachable_mode`, but not one that is plainly on the boundary and out of reach: that may drift."""
+    mode = unreachable_mode(A, B, discrete=discrete, certain=certain)
+    if not mode or not len(stuck := stuck_modes(A, B, discrete=discrete)):
+        return mode
+    if not (rest := stuck.others).size:
+        return None
+    mode = unreachable_mode(
+        product(A[rest], stuck.quotient().T).toarray(), B[rest], discrete=discrete, certain=certain
+    )
+    return mode and Mode(mode.value, rest[mode.states])
+
+
+def leading_value(A: Array, part: Array) -> complex:
+    """The eigenvalue of highest frequency of a part of A, without the scatter of a repeated one."""
+    values, size = np.linalg.eigvals(part).astype(complex), np.abs(matrix_balance(A)[0]).max()
+    return _rounded(values[np.abs(values - values[np.imag(values).argmax()]) <= _NEAR * size].mean(), size)
+
+
 def unseen_mode(A: csr_array, B: csr_array, cost: csr_array, *, discrete: bool) -> Mode | None:
     """A motion on the stability boundary that costs nothing, where `cost` is [[Q, N], [N', R]].
 
@@ -63,7 +83,7 @@ def unseen_mode(A: csr_array, B: csr_array, cost: csr_array, *, discrete: bool) 
     magnitude = abs(Q)
     if N.count_nonzero():
         cross = csr_array(np.linalg.solve(cost[n:, n:].toarray(), N.T.toarray()))
-        A, Q = _difference(A, B @ cross), Q - N @ cross
+        A, Q = cleaned(A - B @ cross, abs(A), ROUND_OFF), Q - N @ cross
     for value, vectors in _boundary_spaces(A, discrete):
         unit = np.sqrt((abs(vectors).T @ magnitude @ abs(vectors)).diagonal())
         unit[unit == 0] = 1
@@ -73,7 +93,7 @@ def unseen_mode(A: csr_array, B: csr_array, cost: csr_array, *, discrete: bool) 
             block = gram[group][:, group].toarray() / np.outer(unit[group], unit[group])
             block = block if block.imag.any() else block.real
             try:
-                np.linalg.cholesky(block - _ROUND_OFF * np.eye(len(group)))
+                np.linalg.cholesky(block - ROUND_OFF * np.eye(len(group)))
             except np.linalg.LinAlgError:
                 free = np.linalg.eigh(block).eigenvectors[:, 0] / unit[group]
                 return Mode(value, _involved(vectors[:, group] @ free))
@@ -109,16 +129,10 @@ def _boundary_vectors(A: Array, discrete: bool) -> Iterator[tuple[complex, Compl
     for value in {f"{v:.9g}": v for v in candidates if v.imag >= 0}.values():
         shifted = A - value * np.eye(len(A))
         _, singular, right = np.linalg.svd(shifted if value.imag else shifted.real)
-        vectors = right[singular <= _ROUND_OFF * size].conj().T.astype(complex)
+        vectors = right[singular <= ROUND_OFF * size].conj().T.astype(complex)
         if vectors.size:
             vectors[np.abs(vectors) < 1e-11] = 0
             yield value, vectors * scale[:, None]
-
-
-def _difference(A: csr_array, B: csr_array) -> csr_array:
-    """A - B, with exact zeros where the two cancel."""
-    difference = A - B
-    return csr_array(difference.multiply(abs(difference) > _ROUND_OFF * abs(A)))
 
 
 def _unit(M: Complex, axis: int) -> Complex:
@@ -127,7 +141,7 @@ def _unit(M: Complex, axis: int) -> Complex:
 
 
 def _rounded(value: complex, size: float) -> complex:
-    real, imaginary = (0.0 if abs(part) <= _ROUND_OFF * size else part for part in (value.real, value.imag))
+    real, imaginary = (0.0 if abs(part) <= ROUND_OFF * size else part for part in (value.real, value.imag))
     return complex(real, imaginary)
 
 

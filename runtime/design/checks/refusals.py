@@ -1,6 +1,6 @@
 """Check the assumptions of the design, and say which one is broken and what to do about it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,10 +9,12 @@ from ....agents.arrays import Index
 from ....agents.errors import InputError
 from ...information import Information
 from ...problem import Agent, Problem
-from ..sampling import per_model, too_fast
-from ..solvers.regulators import dynamics_matrix
-from .boundary_modes import Mode, unreachable_mode, unseen_mode
+from ..sampling import Dynamics, per_model, too_fast
+from ..solvers.free_motion import BarelySeen, FreeMotion, blind_motion, stuck_modes
+from ..solvers.regulators import cost_matrix, dynamics_matrix
+from .boundary_modes import runaway_mode, unreachable_mode, unseen_mode
 from .sensors import exact_directions, foreseen_measurements
+from .wording import listed, named_states, number, owners
 
 _LONGEST_DELAY = 10_000  # ticks
 _MOST_GIB = 2
@@ -39,26 +41,46 @@ def check_size(problem: Problem, information: Information) -> None:
         raise problem.source.error(("edges",), cause, remedy)
 
 
-def check_assumptions(problem: Problem, cost: csr_array) -> None:
-    """Refuse what is certainly unsolvable. Round-off would let a solver return something for it.
+def check_assumptions(problem: Problem, ticks: Mapping[str, Dynamics]) -> FreeMotion | None:
+    """Refuse what is certainly unsolvable, and find the modes that must stay on the stability boundary.
 
-    A motion that is free for some agents is free for the swarm, so one look at the cost is enough.
+    Round-off would let a solver return something for either. `ticks` has the sampled models, if the
+    gains are for those. A motion that is free for some agents is free for the swarm, so one look at the
+    cost is enough.
     """
+    discrete = problem.time == "discrete"
 
-    def check(agent: Agent) -> None:
+    def has_stuck_mode(agent: Agent) -> bool:
         error = _out_of_reach(problem, agent, certain=True)
         if error := error or _too_exact(problem, agent) or _undisturbed(problem, agent):
             raise error
+        return unreachable_mode(agent.A, agent.B, discrete=discrete, certain=True) is not None
 
-    per_model(problem, check)
+    any_stuck = any(per_model(problem, has_stuck_mode).values())
     dynamics, n = dynamics_matrix(problem.by_name), sum(agent.n for agent in problem.agents)
-    if mode := unseen_mode(dynamics[:n, :n], dynamics[:n, n:], cost, discrete=problem.time == "discrete"):
-        raise problem.source.error(
-            ("cost",),
-            f"the cost does not see the mode at {_number(mode.value)} ({_owners(problem, mode)}), "
-            "which is on the stability boundary, so no optimal controller would stop it drifting",
-            "Add a cost on these states. A formation needs an anchor: one agent's own position in the cost.",
-        )
+    A, B, cost = dynamics[:n, :n], dynamics[:n, n:], cost_matrix(problem)
+    mode = unseen_mode(A, B, cost, discrete=discrete)
+    if not mode and not any_stuck:
+        return None
+    try:
+        blind = blind_motion(dynamics, cost, n, discrete=discrete)
+        if mode and not len(blind):
+            raise _barely_seen(problem, mode.states)
+        # Sampling keeps a motion that needs no input. Under a cross term it needs one, and that is held.
+        if ticks and problem.N.count_nonzero():
+            blind = blind_motion(dynamics_matrix(ticks), cost, n, discrete=True)
+    except BarelySeen as error:
+        raise _barely_seen(problem, error.states) from None
+    return FreeMotion(blind, stuck_modes(A, B, discrete=discrete))
+
+
+def _barely_seen(problem: Problem, states: Index) -> InputError:
+    return problem.source.error(
+        ("cost",),
+        f"the cost barely sees a mode on the stability boundary ({owners(problem, states)}): "
+        "double precision cannot tell whether to hold it or to let it drift",
+        "Give it a larger weight, or none at all. In a formation that weight is the anchor.",
+    )
 
 
 def unsolved(problem: Problem, members: Sequence[str], equation: str, *, sampled: bool) -> InputError:
@@ -80,7 +102,7 @@ def unsolved(problem: Problem, members: Sequence[str], equation: str, *, sampled
         )
     return problem.source.error(
         at,
-        f"the {equation} Riccati equation of {_listed('agent', members)} has no stabilizing solution "
+        f"the {equation} Riccati equation of {listed('agent', members)} has no stabilizing solution "
         "within double precision",
         "A mode near the stability boundary is barely reached, measured, disturbed or weighted, or dt is "
         "far from the plant's time scale. Check dt, and use units that bring the numbers closer together.",
@@ -89,15 +111,22 @@ def unsolved(problem: Problem, members: Sequence[str], equation: str, *, sampled
 
 def _out_of_reach(problem: Problem, agent: Agent, *, certain: bool) -> InputError | None:
     discrete = problem.time == "discrete"
-    for A, B, fault, verb, remedy in (
-        (agent.A, agent.B, "stabilizable", "no input moves", "Add an input that acts on it"),
-        (agent.A.T, agent.C.T, "detectable", "no measurement sees", "Add a measurement of it"),
+    for find, A, B, fault, verb, remedy in (
+        (runaway_mode, agent.A, agent.B, "stabilizable", "no input moves", "Add an input that acts on it"),
+        (
+            unreachable_mode,
+            agent.A.T,
+            agent.C.T,
+            "detectable",
+            "no measurement sees",
+            "Add a measurement of it",
+        ),
     ):
-        if mode := unreachable_mode(A, B, discrete=discrete, certain=certain):
+        if mode := find(A, B, discrete=discrete, certain=certain):
             return problem.source.error(
                 ("agents", agent.name, "A"),
                 f"not {fault}{'' if certain else ' within double precision'}: {verb} its mode at "
-                f"{_number(mode.value)} ({_states(agent, mode.states)}), which is not stable",
+                f"{number(mode.value)} ({named_states(agent, mode.states)}), which is not stable",
                 f"{remedy}, or make the mode stable.",
             )
     return None
@@ -115,7 +144,7 @@ def _too_exact(problem: Problem, agent: Agent) -> InputError | None:
     return problem.source.error(
         at,
         f"C Y C' + V is singular: {'a blend of ' * (len(rows) > 1)}"
-        f"{_listed('measurement', [f'y[{i}]' for i in rows])} has no noise, and is known before it is taken",
+        f"{listed('measurement', [f'y[{i}]' for i in rows])} has no noise, and is known before it is taken",
         "Remove a measurement that repeats what is known, or give it some noise in V.",
     )
 
@@ -126,7 +155,7 @@ def _undisturbed(problem: Problem, agent: Agent) -> InputError | None:
     mode = unseen_mode(csr_array(agent.A.T), csr_array(agent.C.T), noise, discrete=problem.time == "discrete")
     return mode and problem.source.error(
         ("agents", agent.name, "W"),
-        f"no process noise drives its mode at {_number(mode.value)} ({_states(agent, mode.states)}), "
+        f"no process noise drives its mode at {number(mode.value)} ({named_states(agent, mode.states)}), "
         "which is on the stability boundary, so the optimal estimator would never correct it",
         "Add a little process noise there (W, or a column of B1), independent of the sensor noise.",
     )
@@ -149,31 +178,7 @@ def _lost(problem: Problem, agent: Agent) -> InputError | None:
     value = complex(values[merged.any(axis=1)][0])
     return problem.source.error(
         at,
-        f"its mode at {_number(value)} is lost by sampling: at dt = {dt:g} s, ticks fall in step with it, "
+        f"its mode at {number(value)} is lost by sampling: at dt = {dt:g} s, ticks fall in step with it, "
         "so the inputs, the measurements or the cost miss it",
         f"Use a dt below {np.pi / np.abs(frequencies).max():.3g} s, half of the shortest period.",
     )
-
-
-def _owners(problem: Problem, mode: Mode) -> str:
-    involved = {
-        name: mode.states[(mode.states >= block.start) & (mode.states < block.stop)] - block.start
-        for name, block in problem.x_slices.items()
-    }
-    names = [name for name in problem.names if involved[name].size]
-    first = f"{_states(problem.by_name[names[0]], involved[names[0]])} of agent {names[0]}"
-    return f"{first}, together with {_listed('agent', names[1:])}" if names[1:] else first
-
-
-def _states(agent: Agent, states: Index) -> str:
-    return _listed("state", [agent.state_names[i] if agent.state_names else f"x[{i}]" for i in states])
-
-
-def _listed(noun: str, names: Sequence[str]) -> str:
-    more = f" and {len(names) - 6} more" if len(names) > 6 else ""
-    return f"{noun}{'s' * (len(names) > 1)} {', '.join(names[:6])}{more}"
-
-
-def _number(value: complex) -> str:
-    real = f"{value.real if abs(value.real) > 1e-12 * abs(value) else 0:.4g}"
-    return f"{real} ± {abs(value.imag):.4g}j" if value.imag else real

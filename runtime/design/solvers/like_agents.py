@@ -5,13 +5,15 @@ is made of a graph Laplacian and the identity, so one T makes the cost diagonal 
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
 
 from ....agents.arrays import Array
+from .quotient import Drift, solve_with_drift
 from .riccati import LQ, NoSolution, Solution, lyapunov, solve
+from .subspaces import Subspace
 
 _FEWEST_STATES = 32  # a smaller problem is as quick to solve whole
 _ACCEPTED = 1e-8  # the bound on the error of X, in each state's own units, up to which a split is kept
@@ -24,6 +26,7 @@ class Modes:
     lq: LQ
     T: Array
     U: Array
+    drifts: dict[int, Drift] = field(default_factory=dict[int, Drift])  # of the modes that have any
 
     def gain(self, stack: Array) -> Array:
         """The map from x to u, given the map in each mode."""
@@ -43,19 +46,47 @@ class Modes:
         return whole.reshape(k * rows, k * columns)
 
 
-def solve_in_modes(lq: LQ, k: int) -> tuple[Modes, Solution]:
+def solve_in_modes(lq: LQ, k: int, free: tuple[Subspace, Subspace] | None = None) -> tuple[Modes, Solution]:
     """Solve a problem made of `k` blocks of equal size by its modes, or else whole, as one mode.
 
-    Raises NoSolution.
+    `free` has its blind and its costly boundary modes, as in `Drift`. Raises NoSolution.
     """
-    if k > 1 and len(lq.A) >= _FEWEST_STATES and (split := _like_agents(lq, k)):
+    costly = free is not None and len(free[1])
+    if k > 1 and len(lq.A) >= _FEWEST_STATES and not costly and (split := _like_agents(lq, k)):
         modes, left_out = split
         with suppress(NoSolution):  # round-off in the split can make a mode's cost negative
-            solution = solve(modes.lq)
+            modes, solution = _solve_each(modes, _blind_by_mode(modes, free[0]) if free else {})
             if _solves_the_whole(modes, solution, left_out):
                 return modes, solution
-    whole = LQ(lq.A[None], lq.B[None], lq.Q[None], lq.R[None], lq.N[None], lq.discrete)
-    return Modes(whole, np.eye(1), np.eye(1)), solve(whole)
+    return _solve_each(Modes(lq[None], np.eye(1), np.eye(1)), {0: free} if free else {})
+
+
+def _solve_each(modes: Modes, free: dict[int, tuple[Subspace, Subspace]]) -> tuple[Modes, Solution]:
+    lq = modes.lq
+    if not free:
+        return modes, solve(lq)
+    X, F = np.empty(lq.Q.shape), np.empty(lq.N.mT.shape)
+    if plain := [j for j in range(len(X)) if j not in free]:
+        solution = solve(lq[plain])
+        X[plain], F[plain] = solution.X, solution.F
+    drifts: dict[int, Drift] = {}
+    for j, spaces in free.items():
+        solution, drifts[j] = solve_with_drift(lq[j], *spaces)
+        X[j], F[j] = solution.X, solution.F
+    return replace(modes, drifts=drifts), Solution(X, F)
+
+
+def _blind_by_mode(modes: Modes, blind: Subspace) -> dict[int, tuple[Subspace, Subspace]]:
+    """Each mode's share of the blind motion. Raises NoSolution if that does not fall apart by mode."""
+    k, n = modes.lq.A.shape[:2]
+    Z = blind.basis.toarray().reshape(k, -1)
+    shares = modes.U.T @ Z
+    shares[np.abs(shares) <= _ACCEPTED / 10 * (np.abs(modes.U).T @ np.abs(Z))] = 0
+    spaces = {int(j): Subspace.spanned(shares[j].reshape(n, -1)) for j in np.flatnonzero(shares.any(axis=1))}
+    if sum(map(len, spaces.values())) != len(blind):
+        raise NoSolution
+    nothing = Subspace.of(n, np.arange(0), [])
+    return {j: (space, nothing) for j, space in spaces.items()}
 
 
 def _solves_the_whole(modes: Modes, solution: Solution, left_out: Array) -> bool:
@@ -66,7 +97,13 @@ def _solves_the_whole(modes: Modes, solution: Solution, left_out: Array) -> bool
     """
     lq, F, n = modes.lq, solution.F, modes.lq.A.shape[-1]
     weight = left_out[:, :n, None] * np.eye(n) + F.mT @ (left_out[:, n:, None] * F)
-    step = lyapunov(lq.A + lq.B @ F, weight, discrete=lq.discrete, tail=0.1)
+    loop, step = lq.A + lq.B @ F, np.zeros(weight.shape)
+    if plain := [j for j in range(len(loop)) if j not in modes.drifts]:
+        step[plain] = lyapunov(loop[plain], weight[plain], discrete=lq.discrete, tail=0.1)
+    for j, drift in modes.drifts.items():  # the whole cost is blind to free motion, and so are the ties
+        if (kept := drift.blind.others).size:
+            T, rest = drift.blind.quotient(), weight[j][np.ix_(kept, kept)]
+            step[j] = T.T @ lyapunov(T @ loop[j][:, kept], rest, discrete=lq.discrete, tail=0.1) @ T
     error, size = (modes.U**2 @ np.diagonal(M, axis1=1, axis2=2) for M in (step, solution.X))
     return bool((error <= _ACCEPTED * np.abs(size)).all())
 

@@ -10,11 +10,13 @@ import numpy as np
 from scipy.sparse import block_array, block_diag, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ....agents.arrays import Array, Index
+from ....agents.arrays import Array, Index, spans
 from ...problem import Problem, stacked
 from ..sampling import Dynamics
 from . import riccati
+from .free_motion import FreeMotion
 from .like_agents import Modes, solve_in_modes
+from .subspaces import ROUND_OFF, Subspace
 from .threads import threads_for
 
 _CACHED_NUMBERS = 2**25
@@ -129,12 +131,54 @@ class Regulator:
         return saving
 
     def closed_loop(self, part: Part, dynamics: csr_array) -> Array:
-        """A + B F for each mode of a part, with A and B taken from a `dynamics_matrix`."""
+        """A + B F per tick for each mode of a part, with poles at 0 in place of those left on the boundary.
+
+        A and B are taken from a `dynamics_matrix`.
+        """
         # Every mode has the dynamics of the part's first block.
         n, m = part.modes.lq.B.shape[1:]
         variables = self.variables[np.concatenate([part.x[:n], self.n + part.u[:m]])]
         step = Entries.cut(dynamics, variables).dense(n + m)[:n]
-        return step[:, :n] + step[:, n:] @ part.solution.F
+        A, B, F, lq = step[:, :n], step[:, n:], part.solution.F, part.modes.lq
+        loop = A + B @ F
+        for j, drift in part.modes.drifts.items():
+            loop[j][np.abs(loop[j]) <= ROUND_OFF * np.abs(A)] = 0
+            loop[j] = drift.left_out_of(loop[j], exact=lq.discrete or not lq.N[j].any())
+        return loop
+
+    def free(self, order: Sequence[str]) -> tuple[Array, Array] | None:
+        """Z and Lambda of the modes left on the boundary, if there are any: (A + B F) Z = Z Lambda."""
+        drifts = [(part, j, drift) for part in self.parts for j, drift in part.modes.drifts.items()]
+        if not drifts:
+            return None
+        columns = spans([len(drift.Lambda) for *_, drift in drifts])
+        Z, Lambda = np.zeros((self.n, columns[-1].stop)), np.zeros((columns[-1].stop,) * 2)
+        for (part, j, drift), at in zip(drifts, columns, strict=True):
+            mixing = part.modes.T[:, j, None]
+            Z[part.x, at] = np.kron(mixing / mixing[np.abs(mixing).argmax()], drift.Z)
+            Lambda[at, at] = drift.Lambda
+        return Z[indices(self.x_slices, order)], Lambda
+
+    def drifting(self) -> Index:
+        """The swarm's states that take part in motion which this regulator's cost does not see."""
+        states: list[Index] = [np.arange(0)]
+        for part in self.parts:
+            for j, drift in part.modes.drifts.items():
+                mixing = np.abs(part.modes.T[:, j])
+                moves = np.outer(mixing > 1e-9 * mixing.max(), np.diff(drift.blind.basis.indptr))
+                states.append(part.x[np.flatnonzero(moves)])
+        return self.variables[np.concatenate(states)]
+
+    def costly(self, name: str) -> Subspace | None:
+        """The w for which an agent's own w'x costs infinitely much, if there are any. Its news moves all."""
+        block = self.x_slices[name]
+        found: list[Array] = []
+        for part in self.parts:
+            # A part with such modes is solved whole.
+            if (drift := part.modes.drifts.get(0)) and len(drift.costly):
+                own, at, _ = part.entry(block)
+                found.append(np.eye(block.stop - block.start)[:, own] @ drift.costly.basis[at].toarray())
+        return Subspace.spanned(np.hstack(found)) if any(W.any() for W in found) else None
 
     def reordered(self, F: Array, order: Sequence[str]) -> Array:
         """A gain with its blocks in another order."""
@@ -153,12 +197,20 @@ def dynamics_matrix(models: Mapping[str, Dynamics]) -> csr_array:
     return _tidy(block_array([[A, B], [csr_array(B.shape[::-1]), None]]))
 
 
+def cost_matrix(problem: Problem) -> csr_array:
+    """[[Q, N], [N', R]] for the whole swarm."""
+    return _tidy(block_array([[problem.Q, problem.N], [problem.N.T, problem.R]]))
+
+
 class Regulators:
     """Solves for any set of a problem's agents, and remembers what it has solved by content."""
 
-    def __init__(self, problem: Problem, models: Mapping[str, Dynamics], *, discrete: bool) -> None:
+    def __init__(
+        self, problem: Problem, models: Mapping[str, Dynamics], free: FreeMotion | None, *, discrete: bool
+    ) -> None:
+        self.free = free
         self.dynamics = dynamics_matrix(models)
-        self.cost = _tidy(block_array([[problem.Q, problem.N], [problem.N.T, problem.R]]))
+        self.cost = cost_matrix(problem)
         self._ties = _tidy(abs(self.dynamics) + abs(self.cost))
         self._problem = problem
         self._discrete = discrete
@@ -196,7 +248,8 @@ class Regulators:
             Z, M = dynamics.dense(size), cost.dense(size)
             lq = riccati.LQ(Z[:n, :n], Z[:n, n:], M[:n, :n], M[n:, n:], M[:n, n:], self._discrete)
             with threads_for(n):
-                modes, solution = solve_in_modes(lq, k)
+                free = self.free.of_part(variables[:n], variables) if self.free else None
+                modes, solution = solve_in_modes(lq, k, free if free and any(map(len, free)) else None)
             self._solved[key] = modes, solution
             self._held += 2 * modes.T.size + 3 * size**2 // len(modes.T)
         return self._solved[key]

@@ -6,6 +6,7 @@ NumPy only: alternating with SciPy's separate pool of BLAS threads is slow.
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_continuous_are, solve_discrete_are
@@ -32,6 +33,10 @@ class LQ:
     R: Array
     N: Array
     discrete: bool
+
+    def __getitem__(self, which: Any) -> "LQ":
+        """Index every matrix of a stack. `None` makes a stack of one."""
+        return LQ(self.A[which], self.B[which], self.Q[which], self.R[which], self.N[which], self.discrete)
 
 
 @dataclass(frozen=True, eq=False)

@@ -229,7 +229,7 @@ class _AgentReader:
         return lifted(matrix, lift), written
 
     def require_no_feedthrough(self, shape: tuple[int, int]) -> None:
-        if not shape[1]:
+        if not shape[1] and not ("D" in self.given and self.is_own("D")):
             return  # with no inputs, a model's D has nothing to feed through
         stored = stored_feedthrough(self.given["C"].value, shape, self.context)
         if "D" in self.given:

@@ -4,6 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from .entries import floats
 from .faults import Fault
 
 _BRACKETS = re.compile(r"\s*\[\s*\]\s*")
@@ -28,8 +31,10 @@ def _shape(value: Any) -> tuple[Any, ...]:
     if isinstance(value, str):
         return (0,) if _BRACKETS.fullmatch(value) else ()
     if isinstance(value, Mapping):
-        blank = set(value) == {"shape", "entries"} and 0 in _shape(value["entries"])
-        return tuple(value["shape"]) if blank and isinstance(value["shape"], list | tuple) else ()
+        if set(value) != {"shape", "entries"} or 0 not in _shape(value["entries"]):
+            return ()
+        sizes = floats(value["shape"])
+        return tuple(map(int, sizes)) if sizes.shape == (2,) and np.isfinite(sizes).all() else ()
     if isinstance(value, list | tuple):
         hollow = all(isinstance(row, list | tuple) and not row for row in value)
         return (len(value), 0) if hollow else ()

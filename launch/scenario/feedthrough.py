@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from .empty import is_empty
 from .faults import Context, Fault
 from .formats.wanted import sized
 from .matrices import read_matrix
@@ -11,7 +12,7 @@ from .matrices import read_matrix
 
 def require_zero(value: Any, shape: tuple[int, int], context: Context) -> None:
     """A zero of any size will do, since MATLAB and Python users write a plain 0, or []."""
-    if isinstance(value, list) and not value:
+    if (isinstance(value, list) and not value) or (not shape[1] and is_empty(value, *shape)):
         return
     if abs(read_matrix(value, context, sized(*shape))).max():
         raise Fault(

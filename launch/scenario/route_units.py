@@ -72,6 +72,7 @@ def speaks_of_units(title: str) -> bool:
     clear = [word for word in words if word in bracketed or (len(word) > 1 and word not in ("in", "day"))]
     return (
         _says_speed(words)
+        or words[1:] == ["v"]
         or any(factors.get(word, 1) != 1 for word in clear)
         or any(map(_UNFIT.fullmatch, bracketed))
     )

@@ -76,7 +76,7 @@ def _labels(header: Sequence[str], titles: Sequence[str], width: int) -> Sequenc
         line = titles[-1].lstrip("#%/ \t")
         cells = re.split(r"\s*[,;|\t]\s*", line.strip())
         cells = cells if len(cells) > 1 else _LABEL.findall(line)
-        if len(cells) == width and speaks_of_units(line):
+        if len(cells) == width and (speaks_of_units(line) or re.search(r"[(\[]\D", cells[-1])):
             header = cells
     if header and all(unit_factor(label, column) for column, label in enumerate(header)):
         return header

@@ -39,14 +39,14 @@ def read_network(value: Any, agents: Sequence[str], context: Context) -> Network
         if hasattr(value, "tocoo") or hasattr(value, "columns"):
             raise Fault(f"edges is a {type(value).__name__}", f"For an adjacency matrix, {_WRAP_IT}")
         if isinstance(value, str) or not isinstance(value, Iterable):
-            return Network([], [] if is_null(value) else _from_text(value, context))
+            return Network([], [] if is_null(value) else _from_text(value, agents, context))
         items = value.tolist() if isinstance(value, np.ndarray) else list(value)
         require_few_edges(len(items))
         if all(isinstance(item, str) for item in items) and items:
             if items[0].startswith("("):  # YAML splits [(1, 2), (2, 3)] at every comma
-                return Network([], _from_text(f"[{', '.join(items)}]", context))
+                return Network([], _from_text(f"[{', '.join(items)}]", agents, context))
             if ARROW.search(items[0]):
-                return Network([], _from_text("\n".join(map(as_written, items)), context))
+                return Network([], _from_text("\n".join(map(as_written, items)), agents, context))
         if _is_inline_matrix(items):
             raise _matrix_fault()
     return Network([], _from_items(items, context))
@@ -56,7 +56,7 @@ def read_network_file(path: Path, keys: GraphKeys, agents: Sequence[str], contex
     note = context.notes_on(path.name)
     said_matrix = keys.rows or keys.names or keys.var or keys.index is not None
     if not said_matrix and (graph := read_graph_file(path, keys, context)):
-        return graph.finish(note, keys.ignore)
+        return graph.finish(note, keys.ignore, agents)
     keys.allow("an adjacency matrix", "rows", "names", *FileKeys.model_fields)
     own = keys.model_dump(include=set(FileKeys.model_fields), exclude_unset=True)
     matrix = read_file(path, checked(FileKeys, own), context, SQUARE)
@@ -86,7 +86,7 @@ def _from_keys(value: Mapping[Any, Any], agents: Sequence[str], context: Context
         raise fault.within(keys.file) from None
 
 
-def _from_text(text: Any, context: Context) -> list[Edge]:
+def _from_text(text: Any, agents: Sequence[str], context: Context) -> list[Edge]:
     if not isinstance(text, str | Path):
         raise Fault(f"edges cannot be {shown(text)}", _FORMS)
     if isinstance(text, Path) or (Path(text).suffix.lower() in SUFFIXES and "\n" not in text):
@@ -94,7 +94,7 @@ def _from_text(text: Any, context: Context) -> list[Edge]:
     note = context.notes_on("edges")
     if (graph := read_edge_text(as_written(text), GraphKeys(), note)) is None:
         raise _matrix_fault()
-    return graph.finish(note).edges
+    return graph.finish(note, agents=agents).edges
 
 
 def _is_inline_matrix(items: Sequence[Any]) -> bool:

@@ -1,9 +1,7 @@
 """A matrix in any form that people write, as floats."""
 
 import math
-import re
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,7 +15,7 @@ from .faults import Context, Fault, counted, require_room, shown, suggest
 from .formats.document import as_written
 from .formats.foreign import foreign_format
 from .formats.matrix_files import SUFFIXES, read_matrix_file
-from .formats.pasted import parse_pasted
+from .formats.pasted import read_pasted
 from .formats.wanted import ANY, Labelled, Wanted
 from .schema import FileKeys
 from .validation import checked
@@ -160,30 +158,8 @@ def _as_text(value: Any) -> tuple[str, str] | None:
 
 
 def _from_text(forms: tuple[str, str], wanted: Wanted, context: Context) -> Matrix:
-    """A line break ends a row, unless only the reading in which it wraps a long row fits."""
     written, folded = forms
     name = Path(written.strip())
     if "\n" not in written and (name.suffix.lower() in SUFFIXES or foreign_format(name)):
         raise Fault(f"{shown(written)} is a file's name, not a matrix", f"Write {{file: {written.strip()}}}.")
-
-    def fits(matrix: Any) -> bool:
-        shapes = [matrix.shape] if matrix.ndim == 2 else [(1, matrix.size), (matrix.size, 1)]
-        return any(wanted.fits(*shape) for shape in shapes)
-
-    def wrapped() -> Any:
-        text = folded.replace("\n", " ") if folded == written else folded
-        with suppress(Fault):
-            if not re.search("[%#]", text) and fits(matrix := floats(parse_pasted(text))):
-                return matrix
-        return None
-
-    try:
-        matrix = floats(parse_pasted(written))
-    except Fault:
-        if "\n" not in written or (matrix := wrapped()) is None:
-            raise
-        return matrix
-    if "\n" in written and not fits(matrix) and (other := wrapped()) is not None:
-        context.note(f"the line breaks in {shown(written)} are read as spaces, since only then it fits")
-        return other
-    return matrix
+    return floats(read_pasted(written, folded, wanted, context.note))

@@ -67,6 +67,7 @@ def test_rows_follow_the_listed_agents(read, agents, names, edges):
         ("0,1\n0,0", ["12"]),
         ("1 1\n0 1", ["12"]),
         ("0 0.5\n0 0", ["12"]),
+        ("0.7,0.3\n0.4,0.6", ["12", "21"]),
         ("0 2 3\n1 0 0\n5 6 0", ["12", "13", "21", "31", "32"]),
         ("0.5 0.5 0\n0 0.5 0.5\n0 0 1", ["12", "23"]),
         ("0,1,0,0\n0,0,0,0\n0,0,0,1\n0,0,0,0", ["12", "34"]),
@@ -85,7 +86,7 @@ def test_a_file_is_never_taken_for_an_edge_list(read, refusal, text, edges):
 
 
 @pytest.mark.parametrize(
-    "text", ["0,1,0\n1,0,1\n0,1,0", "1 2 0\n2 1 3\n0 3 1", ",1,2,3\n1,0,1,0\n2,1,0,1\n3,0,1,0"]
+    "text", ["0,1,0\n1,0,1\n0,1,0", "1 0.5 0\n0.5 1 3\n0 3 1", ",1,2,3\n1,0,1,0\n2,1,0,1\n3,0,1,0"]
 )
 def test_a_symmetric_file_needs_no_word(read, text):
     problem = read(text, "m.txt", model="uav")

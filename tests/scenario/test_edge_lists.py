@@ -20,7 +20,7 @@ READ = [
     # Arrows
     *(
         (f"a{arrow}b\nb{arrow}c", CHAIN, "")
-        for arrow in ("->", " -> ", " → ", "→", " => ", " --> ", "\t->\t")
+        for arrow in ("->", " -> ", " → ", "→", " => ", " --> ", " ---> ", "==>", "\t->\t")
     ),
     ("b <- a\nc ← b", CHAIN, ""),
     ("a -> b -> c", CHAIN, ""),
@@ -30,6 +30,7 @@ READ = [
     ("a <-> b\nb -> c", "a>b | b>a | b>c", "both ways"),
     ("a -- b", "a>b | b>a", "both ways"),
     ("Drone 1 -> Drone 2\nDrone 2 -> tail", "Drone 1>Drone 2 | Drone 2>tail", ""),
+    ("ground station -> Drone 2 -> Drone #3", "ground station>Drone 2 | Drone 2>Drone #3", ""),
     ('"x -> y" -> "New York"', "x -> y>New York", ""),
     ("from,to,delay\na -> b, 0.1\nb -> c, 0.2", "a>b@0.1 | b>c@0.2", ""),
     ("a -> b 0.5\nb -> c 0.5", CHAIN, "third column is ignored"),
@@ -63,7 +64,22 @@ READ = [
     ("from to delay in ms\na b 10", "a>b@0.01", "in ms"),
     ("from,to\na,b\nFrom,To\nb,c", CHAIN, "header is repeated"),
     ("from,to,unit\na,b,7th", "a>b", "ignored: unit"),
-    ("from,to\na,b;c\nb,d", "a>b;c | b>d", "looks like a list of others: 'b;c'"),
+    ('from,to\n"Paris, FR","Lyon, FR"', "Paris, FR>Lyon, FR", ""),
+    ("(0, 0);(0, 1)", "(0, 0)>(0, 1)", ""),
+    ('from,to\n"NA",b', "NA>b", ""),
+    ("from to\n---- --\na b\nb c", CHAIN, "rule under the header"),
+    ("| from | to |\n|---|:--|\n| a | b |\n| b | c |", CHAIN, "rule under the header"),
+    ("  source target\n0      a      b\n1      b      c", CHAIN, "ignored: column 1"),
+    ('"from" "to"\n"1" 5 6\n"2" 6 7', "5>6 | 6>7", "ignored: column 1"),
+    (",u,v\n0,1,2\n5,1,3\n7,2,4", "1>2 | 1>3 | 2>4", "'v' as hearing 'u'"),
+    ("source,target\nlead,target", "lead>target", "though an agent has that name"),
+    ("a,b\nc,d\nd,e", "a>b | c>d | d>e", "taken as an edge"),
+    ("lead,wing\nscout,tail", "lead>wing | scout>tail", "taken as an edge"),
+    ("Lead car,1\nLead car,2", "Lead car>1 | Lead car>2", ""),
+    ("1,base,0.5\n2,base,0.5", "1>base | 2>base", "third column is ignored"),
+    ("0,1,10\n1,2,20", "0>1 | 1>2", "third column is ignored"),
+    ("0 1 1\n1 2 1\n2 3 1\n3 4 1", "0>1 | 1>2 | 2>3 | 3>4", "third column is ignored"),
+    ("# name: E\n# type: matrix\n# rows: 3\n# columns: 2\n 1 2\n 1 3\n 2 4\n", "1>2 | 1>3 | 2>4", ""),
     ("# source target delay\na b 0.1", "a>b@0.1", ""),
     ("#,from,to\n1,a,b\n2,b,c", CHAIN, "ignored: column 1"),
     ("EndNodes_1,EndNodes_2,Weight\na,b,1", "a>b", "ignored: Weight"),
@@ -99,6 +115,30 @@ READ = [
     ("from,to,delay\na,b,0.1 # 1\nb,c # none", "a>b@0.1 | b>c", "comment"),
 ]
 REFUSED = [
+    ("1->2 2->3", "end one edge and start another"),
+    ("a -> b c -> d", "end one edge and start another"),
+    *((f"{start} a -> b", "more than a name") for start in ("1.", "-", "•", "Edges:")),
+    *((f"Drone 1 -> Drone 2{end}", "more than a name") for end in (" (100 ms)", " and Drone 3", " 5ms", ".")),
+    *((f"from,to\na,b\nb,{cell}", "stand for no agent") for cell in ("NaN", "NA", "None", "-", "?")),
+    *((f"from,to\na,{cell}", "list of agents") for cell in ('"b,c"', "b;c", "b and c", "[b]")),
+    ("a,b c\nb,c", "list of agents"),
+    ("from,to\na,b\nTotal,1", "n.txt:3: 'Total' may start a row of totals"),
+    *((text, "may be two agents") for text in ("1,2; 2,3; 3,4", "1,2 2,3", "1-2, 2-3")),
+    *((f"a,b {mark} lead\nb,c", "end in a comment") for mark in ("%", "//")),
+    *(
+        (f"{top}\n2,1\n3,2", "may be a header or an edge")
+        for top in ("agent,hears", "node,parent", "gcs,lead")
+    ),
+    *((f"{top}\na,b\nb,c", "may be a header or an edge") for top in ("u,v", "Von wem,An wen", "tx,rx\nrx,a")),
+    ("a,b\nsrc,dst\nb,src", "may be a header or an edge"),
+    ("edge,i,j\n0,1,2\n1,1,3", "does not say who hears whom"),
+    ("   leader  follower\n0  1  2\n1  1  3\n2  2  4", "Head every column, as in `row from to`"),
+    ("0,1,2\n1,1,3\n2,2,4\n3,3,4", "for an index, `row,from,to`"),
+    ("0 1 2\n1 2 3\n2 3 4\n3 4 0\n4 0 1", "adjacency list"),
+    ("1 2 3\n2 4 5", "put `from to weight` on top"),
+    *((text, "matrix, or three edges") for text in ("1 2 3\n2 3 1\n3 1 2", "1 2 0\n2 1 3\n0 3 1")),
+    ("-1,0\n1,-1\n0,1", "incidence matrix"),
+    (",a,b,c\na,,1\nb,1,,1\nc,,1", "Fill every cell, with 0"),
     ("1 -> 2, 3", "may be one more agent"),
     ("a -> b, c", "which of these 3 cells"),
     ("a -> b c", "which of these 3 cells"),
@@ -143,7 +183,7 @@ REFUSED = [
     ("1 2 0.1 0.5\n2 3 0.1 0.5\n3 4 0.1 0.5\n4 5 0.1 0.5", "If it is a list of edges, put a header"),
     (",a,b\na,0,1\nb,1,0\nTotal,1,1", "3x2, not square"),
     (",a,b,remark\na,0,1,x\nb,1,0,y", "n.txt"),
-    (",follower,leader\n0,b,a", "may be a header or an edge"),
+    (",follower,leader\n0,b,a", "does not say who hears whom"),
     ("from,to,delay,unit\na,b,10,ms", "unclear what 'unit' is"),
     ("from,to\n(a,b)", "does not look like a name"),
     (" -> ", "is not an edge"),
@@ -172,6 +212,11 @@ def test_anything_else(refusal, text, words):
     [
         ("leader,follower\na,b", "header: true", "a>b"),
         ("leader,follower\na,b", "header: false", "leader>follower | a>b"),
+        ("gcs,lead\n1,2\n2,3", "header: false", "gcs>lead | 1>2 | 2>3"),
+        ("tx,rx\nrx,c", "header: false", "tx>rx | rx>c"),
+        ("tx,rx\nrx,c", "header: true", "rx>c"),
+        ("from to weight\n1 2 3\n2 3 1\n3 1 2", "ignore: [weight]", "1>2 | 2>3 | 3>1"),
+        ("row,from,to\n0,1,2\n1,1,3", "ignore: [row]", "1>2 | 1>3"),
         ("from,to,mean_delay,delay_ms\na,b,1,1", "ignore: [mean_delay, delay_ms]", "a>b"),
     ],
 )
@@ -210,6 +255,26 @@ def test_the_same_forms_in_a_scenario(read, edges):
 )
 def test_bad_edges_in_a_scenario(refusal, text, words):
     assert words in refusal(f"model: uav\n{text}")
+
+
+@pytest.mark.parametrize("name", ["NA", "-", "Doe, J", "b % c"])
+def test_a_doubtful_name_is_one_if_the_scenario_lists_it(read, refusal, tmp_path, name):
+    (tmp_path / "n.csv").write_text(f"from;to\na;{name}")
+    scenario = "model: uav\nedges: {file: n.csv}\n"
+    assert written(read(scenario + refusal(scenario).split("`")[-2])) == f"a>{name}"
+
+
+def test_a_first_edge_may_meet_the_others_far_down(read):
+    text = "gcs,lead\n" + "".join(f"{k},{k + 1}\n" for k in range(1, 400)) + "lead,1"
+    assert len(read(text, "n.csv", model="uav").edges) == 401
+
+
+def test_yaml_does_not_cut_a_name_at_its_hash(read, refusal):
+    text = "model: uav\nedges:\n- from: a\n  to: {}\n- from: {}\n  to: c"
+    assert "s.yaml:4: 'Drone #2' may be a name" in refusal(text.format("Drone #2", "Drone # 3"))
+    assert written(read(text.format('"Drone #2"', '"Drone #2"'))) == "a>Drone #2 | Drone #2>c"
+    for first, second in (("b #1", "b"), ("b # the wing", "b  #2"), ('"b" #1', '"b" #2')):
+        assert written(read(text.format(first, second))) == CHAIN
 
 
 def test_units_in_a_scenario(read):

@@ -123,7 +123,16 @@ def test_pasted_refusals(read_as, value, words):
         ("B", "0\n0.0\n1.0", [[0], [1]], "header"),
         ("B", "u1,u2\n0,0\n1,1", [[0, 0], [1, 1]], "header"),
         ("B", "0,0.5\n1,0", [[0, 0.5], [1, 0]], "`index: true`"),
-        ("B", "1,2\n3,4", [[1, 2], [3, 4]], "`sep=;`"),
+        ("B", "1,0\n0,1", [[1, 0], [0, 1]], "`sep=;`"),
+        ("B", "1,20\n3,4", [[1, 20], [3, 4]], ""),
+        ("B", "sep=,\n1,2\n3,4", [[1, 2], [3, 4]], ""),
+        ("B", "sep=;\n0,5\n1,0", [[0.5], [1]], "decimal mark"),
+        ("B", ",Unnamed: 0,u\n0,0,0.0\n1,1,0.5", [[0], [0.5]], "one more index"),
+        ("B", ",1,3\n2,0.0,0.5\n3,1.0,0.0", [[0, 0.5], [1, 0]], "header"),
+        ("A", "A = \n       x1  x2\n   x1   0   1\n   x2   2  -0.5", A, "labels"),
+        ("C", "0 1\n1 0", [[0, 1], [1, 0]], "`header: true`"),
+        ("C", "A,0,1\nA,0,0", [[0, 1], [0, 0]], "labels"),
+        ("C", "[0.5\n 2. ]", [[0.5, 2]], "read as spaces"),
         ("B", "0,005;\n1,5;", [[0.005], [1.5]], "decimal mark"),
         ("C", "0,1", [[0, 1]], ""),
         ("C", "1,0\n0,1", [[1, 0], [0, 1]], ""),
@@ -145,6 +154,11 @@ def test_tables(read_as, key, text, expected, words):
         ("C", "0,1\n1,0", "header", [[1, 0]], [[0, 1], [1, 0]]),
         ("B", "0,0.0\n1,1.0", "index", [[0], [1]], [[0, 0], [1, 1]]),
         ("B", "0,0\n1,1", "index", [[0], [1]], [[0, 0], [1, 1]]),
+        ("B", "k,u\n0,0\n1,1", "index", [[0], [1]], [[0, 0], [1, 1]]),
+        ("B", "mass,u\n0,0.0\n1,0.5", "index", [[0], [0.5]], [[0, 0], [1, 0.5]]),
+        ("B", "1,0.0\n2,0.5", "index", [[0], [0.5]], [[1, 0], [2, 0.5]]),
+        ("C", "1,2\n1.0,0.0", "header", [[1, 0]], [[1, 2], [1, 0]]),
+        ("C", "2,5\n1.0,0.0", "header", [[1, 0]], [[2, 5], [1, 0]]),
         ("B", "row,u\n1,0.5\n2,1", "index", [[0.5], [1]], [[1, 0.5], [2, 1]]),
     ],
 )
@@ -163,6 +177,8 @@ def test_a_doubt_is_refused_with_the_key_that_ends_it(read_as, key, text, option
         ("C", "# C\n1 0\n\n# K\n3 4", "m.csv:5: more numbers follow a gap"),
         ("C", "C\n1 0\nK\n3 4", "m.csv:3: column 1 is 'K'"),
         ("B", "0,5;\n1,5;", "may be one number or two"),
+        ("B", "0,5\n1,0", "may be one number or two"),
+        ("B", "0,0\n1,0", "may be one number or two"),
         ("x0", "0,5\n1,5", "may be one number or two"),
     ],
 )
@@ -170,6 +186,11 @@ def test_table_refusals(read_as, key, text, words):
     with pytest.raises(InputError) as caught:
         read_as(key, text=text)
     assert words in str(caught.value)
+
+
+def test_a_long_row_that_numpy_wrapped(tmp_path):
+    (tmp_path / "C.txt").write_text(str(row := np.arange(1, 21) / 8))
+    assert read_matrix({"file": "C.txt"}, Context(folder=tmp_path), sized(None, 20)).tolist() == row.tolist()
 
 
 def test_a_noise_input_may_start_with_zero_and_one(read, tmp_path):

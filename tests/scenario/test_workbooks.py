@@ -78,6 +78,28 @@ def test_an_edge_list_with_percentages(read, tmp_path):
     assert read("model: uav\nedges: {file: n.xlsx, sheet: Links, range: A1:D2}").edges == edges[:1]
 
 
+@pytest.mark.parametrize(
+    ("key", "code", "value"),
+    [
+        ("delay", '0.0 "ms"', 0.0005),
+        ("delay", r"General\ \m\s;[Red]0", 0.0005),
+        ("delay", "#,##0.00_);[Red](#,##0.00)", 0.5),
+        ("delay", "0.00E+00", 0.5),
+        ("delay", '0.0 "frames"', None),
+        ("loss", '0.0"%"', 0.005),
+    ],
+)
+def test_a_unit_in_the_format_of_a_cell(tmp_path, key, code, value):
+    workbook = book(Links=[["from", "to", key], ["a", "b", 0.5]])
+    workbook["Links"]["C2"].number_format = code
+    workbook.save(path := tmp_path / "n.xlsx")
+    if value is None:
+        with pytest.raises(InputError, match="frames"):
+            load(path, model="uav")
+    else:
+        assert getattr(load(path, model="uav").edges[0], key) == value
+
+
 @pytest.mark.parametrize(("data", "words"), [(b"a,b", "not a workbook"), (b"\xd0\xcf\x11\xe0", "password")])
 def test_what_is_not_a_workbook(refusal, data, words):
     assert words in refusal(data, "n.xlsx", model="uav")

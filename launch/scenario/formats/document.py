@@ -13,7 +13,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from ....runtime.problem import KeyPath
 from .. import limits
-from ..faults import Fault, Note, first_line
+from ..faults import Fault, Note, first_line, shown
 from .text import CURLY_QUOTES, line_at, named_character
 
 Lines: TypeAlias = dict[KeyPath, int]
@@ -23,6 +23,7 @@ _BACKSLASH = "Put text that holds backslashes, such as a Windows path, in single
 _OPENING_QUOTES = "“„‘"
 _SCALAR_START = re.compile(r"""^(?:[&!]\S*\s+)*(?:["']|[|>].*\n)?""")  # an anchor, a tag, a quote
 _PRINTED_ROWS = re.compile(r"[\d.] *\]\s*;?\s*\[ *[-\d.]|\d\]'|array\(|\{Float\d+\}")
+_NAME_TAG = re.compile(r" # ?(?:\w{0,2}\d+\w?|\w)(?= *(?:$|[,\]}]|[-=<]+>|→))", re.MULTILINE)  # Drone #2
 _SPACING = re.compile(r'(?P<quoted>"[^"\n]*")|(?<=\S)[ \t]+|^[ \t]++(?=#|$)', re.MULTILINE)
 
 
@@ -60,6 +61,8 @@ class _Builder:
         self.lines: Lines = {}
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.values = 0  # so far, with aliases expanded
+        self.whole: set[str] = set()  # the scalars that no comment may have cut short
+        self.cut: dict[str, tuple[str, int]] = {}  # the others, each with that comment and its line
 
     def document(self) -> Any:
         data = None
@@ -71,6 +74,12 @@ class _Builder:
                         "a second YAML document starts here", "Keep one scenario a file.", _line(event)
                     )
                 data = data if value is None else value
+        for name, (tag, line) in self.cut.items():
+            if name not in self.whole:
+                cause = (
+                    f"{shown(name + tag)} may be a name, but YAML takes {shown(tag.strip())} for a comment"
+                )
+                raise Fault(cause, f'Put it in quotes: "{name}{tag}", or "{name}"{tag}.', line)
         return data
 
     def value(self, event: Any, path: KeyPath) -> Any:
@@ -90,6 +99,7 @@ class _Builder:
             value = self.mapping(path)
         else:
             value = self.scalar(event)
+            self.watch_name(event, path)
         if event.anchor:
             self.anchors[event.anchor] = value, self.values - before
         return value
@@ -113,6 +123,17 @@ class _Builder:
         if value[0] in _OPENING_QUOTES and not any(quote in value[1:] for quote in CURLY_QUOTES):
             raise curly_quote(value[0], _line(event))
         return value
+
+    def watch_name(self, event: Any, path: KeyPath) -> None:
+        """`to: Drone #2` means the agent Drone only if that name also stands somewhere without a tag."""
+        tag = None if event.style else _NAME_TAG.match(self.text, event.end_mark.index)
+        names = path[-1:] in (("from",), ("to",), ("agent",)) or (
+            path[:1] in (("edges",), ("agents",), ("formation",)) and isinstance(path[-1], int)
+        )
+        if tag and names and event.value[-1:].isalpha():
+            self.cut.setdefault(event.value, (tag[0], _line(event)))
+        else:
+            self.whole.add(event.value)
 
     def alias(self, event: Any) -> Any:
         if event.anchor not in self.anchors:

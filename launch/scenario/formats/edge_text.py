@@ -29,12 +29,8 @@ from .table import (
 
 TWO_WAY = "<->"  # the attribute that marks a row as undirected
 
-_ARROWS = {
-    **dict.fromkeys(("->", "-->", "=>", "–>", "—>", "−>", *"→⟶⇒⟹➔➜➝➞➡↦⭢"), "forward"),
-    **dict.fromkeys(("<-", "<--", *"←⟵⇐"), "back"),
-    **dict.fromkeys(("<->", "<-->", "<=>", " -- ", " --- ", *"↔⟷⇔⇄⇆"), "both"),
-}
-ARROW = re.compile("(" + "|".join(map(re.escape, sorted(_ARROWS, key=len, reverse=True))) + ")")
+_FORWARD, _BACK, _BOTH = "→⟶⇒⟹➔➜➝➞➡↦⭢", "←⟵⇐", "↔⟷⇔⇄⇆"
+ARROW = re.compile(f"(<?[-=–—−]{{1,9}}>|<-{{1,9}}| ---? |[{_FORWARD}{_BACK}{_BOTH}])")
 
 _PLAIN_ARROW = re.compile(r"\s*(\w+)\s*(?:->|→)\s*(\w+)[\s;]*")
 _ONE_WAY = {TWO_WAY: False}
@@ -139,11 +135,15 @@ def _arrow_rows(written: str, line: int, spaced_names: bool) -> list[Row]:
     cells = split_cells(written[start:].strip(), marks[0] if marks else "\0" if spaced_names else " ", line)
     if not marks and spaced_names and cells and re.search(r"\s\d*\.\d+$", cells[0]):
         raise Fault(f"it is unclear where the name ends in {shown(cells[0])}", ARROW_REMEDY, line)
+    spaced = [" " in name and not isinstance(name, Quoted) for name in (*names, *cells[:1])]
+    if any(spaced[1:-1]) and not spaced_names:
+        cause = f"{shown(names[spaced.index(True, 1)])} may be one name, or end one edge and start another"
+        raise Fault(cause, "Write one edge a line, and quote names that hold spaces.", line)
     rows: list[Row] = []
     for arrow, (a, b) in zip(arrows, pairwise([*names, *(cells[:1] or [""])]), strict=True):
-        way = _ARROWS[arrow[0]]
-        given = {**(attributes or {}), TWO_WAY: way == "both"}
-        rows.append(Row(line, [*((b, a) if way == "back" else (a, b)), *cells[1:]], given))
+        forward, back = arrow[0][-1] in f">{_FORWARD}", arrow[0][0] in f"<{_BACK}"
+        given = {**(attributes or {}), TWO_WAY: forward == back}
+        rows.append(Row(line, [*((b, a) if back and not forward else (a, b)), *cells[1:]], given))
     return rows
 
 

@@ -10,6 +10,7 @@ from ..faults import Fault, Note, listed, require_few_edges, shown
 from ..schema import LinkKeys
 from ..values import checked_name
 from .attributes import Meaning, is_unset, link_value, meaning
+from .text import plain_name
 
 _BARE_UNITS = {"delay": "in seconds", "loss": "as a share from 0 to 1", "burst": "in ticks"}
 
@@ -30,6 +31,7 @@ class GraphFile:
         self.two_way: set[int] = set()
         self.values: dict[str, dict[int, Any]] = {}  # attribute -> edge -> value, for those about the link
         self.ignored: dict[str, None] = {}
+        self._doubts: dict[str, Fault] = {}
         self._names: dict[str, str] = {}  # as written -> as checked
 
     def add_node(self, written: str, line: int | None = None) -> str:
@@ -67,8 +69,19 @@ class GraphFile:
                 else:
                     self.ignored[str(key)] = None
 
-    def finish(self, note: Note, ignore: Collection[str] = ()) -> Network:
-        """`ignore` names attributes to leave out without a word."""
+    def mentions(self, name: str) -> int:
+        return self.sources.count(name) + self.targets.count(name)
+
+    def doubt(self, name: str, fault: Fault) -> None:
+        """Refuse the graph in the end, unless the scenario lists an agent of this name."""
+        self._doubts.setdefault(plain_name(name), fault)
+
+    def finish(self, note: Note, ignore: Collection[str] = (), agents: Collection[str] = ()) -> Network:
+        """`ignore` names attributes to leave out without a word. `agents` are listed in the scenario."""
+        listed_agents = set(agents)
+        for name, fault in self._doubts.items():
+            if name not in listed_agents:
+                raise fault
         require_few_edges(len(self.lines) + len(self.two_way))
         settings = self._settings(note, ignore)
         if ignored := [name for name in self.ignored if name not in ignore]:

@@ -16,8 +16,8 @@ from .gml import parse_gml
 from .graph import GraphFile
 from .graphml import parse_graphml
 from .matrix_files import BINARY_SUFFIXES
-from .matrix_signs import is_matrix
-from .octave import is_octave_text
+from .matrix_signs import is_matrix, require_one_reading
+from .octave import is_octave_table, is_octave_text
 from .table import Table
 from .text import decode, read_bytes
 
@@ -59,7 +59,7 @@ def read_graph_file(path: Path, keys: GraphKeys, context: Context) -> GraphFile 
     if suffix in _LANGUAGES:
         keys.allow(f"a {suffix} file", "ignore")
         return _with_nodes(_LANGUAGES[suffix](text, note))
-    return None if is_octave_text(text) else read_edge_text(text, keys, note)
+    return None if is_octave_text(text) and not is_octave_table(text) else read_edge_text(text, keys, note)
 
 
 def read_edge_text(text: str, keys: GraphKeys, note: Note) -> GraphFile | None:
@@ -72,7 +72,8 @@ def read_edge_text(text: str, keys: GraphKeys, note: Note) -> GraphFile | None:
 
 
 def _from_table(table: Table, keys: GraphKeys, rows: int, note: Note, *allowed: str) -> GraphFile | None:
-    if is_matrix(table.head()):
+    require_one_reading(head := table.head(), table.separator)
+    if is_matrix(head):
         return None
     keys.allow("an edge list", "header", "ignore", *allowed)
     return _with_nodes(read_edge_list(table, keys.header, rows, note))

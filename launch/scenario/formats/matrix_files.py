@@ -17,7 +17,7 @@ from .matlab import choose
 from .matrix_table import read_matrix_table
 from .matrix_text import require_few_numbers, text_table
 from .octave import is_octave_text, read_octave
-from .pasted import looks_pasted, parse_pasted
+from .pasted import looks_pasted, read_pasted
 from .table import Table, entry
 from .text import decode, opened
 from .wanted import Labelled, Wanted
@@ -44,7 +44,7 @@ def read_matrix_file(path: Path, keys: FileKeys, wanted: Wanted, context: Contex
         return Labelled(read_octave(text, keys.var))
     if keys.header is None and looks_pasted(text):
         keys.allow("a text file with one matrix")
-        return Labelled(parse_pasted(text))
+        return Labelled(read_pasted(text, text, wanted, note))
     keys.allow("a text file with one matrix", "header", "index")
     cells = Wanted(lambda rows, columns: columns > 1) if keys.index else wanted
     return _from_table(text_table(text, cells, note), keys, wanted, note)

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from itertools import product
 
-from .columns import named_columns
+from ..faults import Fault
+from .columns import header_line, named_columns
 from .table import SAMPLE, Row, counts, entry
 
 
@@ -12,6 +13,8 @@ def is_matrix(head: Sequence[Row]) -> bool:
     rows = [row.cells for row in head]
     if any(row.attributes for row in head) or any(map(named_columns, rows[:10])):
         return False
+    if len(rows) > 2 and not rows[0][0] and [row[0] for row in rows[1:]] == rows[0][1:] != ["0", "1"]:
+        return True  # even with empty cells, which its reader will refuse
     first = next((k for k, row in enumerate(rows) if len(row) > 1 and entry(row[-1]) is not None), len(rows))
     if 0 < first < len(rows) - 1 and _labels_match(rows[first - 1], rows[first:]):
         return True  # even with a row of totals or a column of remarks, which its reader will refuse
@@ -23,6 +26,10 @@ def is_matrix(head: Sequence[Row]) -> bool:
             continue
         labels, columns = [row[0] for row in body] if label else [], header[-size:]
         matched = bool(labels) and set(labels) <= set(columns) and len(set(labels)) == len(labels)
+        if len(header) > size and entry(header[0]) is not None:
+            matched = False  # no header has a number in its corner
+        if len(header) == size - 1 > 1 and not label and counts([row[0] for row in body]):
+            continue  # as pandas prints a list of edges
         if matched and not counts(columns):
             return True
         if start > first and not counts(columns):
@@ -44,6 +51,29 @@ def is_matrix(head: Sequence[Row]) -> bool:
     return False
 
 
+def require_one_reading(head: Sequence[Row], separator: str) -> None:
+    """A symmetric matrix loads with no question asked, so it must not make sense as three weighted edges."""
+    block = [row.cells for row in head]
+    if (
+        len(block) == 3
+        and block == [list(column) for column in zip(*block, strict=False)]
+        and _are_edges(block)
+    ):
+        remedy = (
+            "For a matrix, write `edges: {file: ..., rows: senders}`. "
+            f"For edges, put {header_line(separator, 'from', 'to', 'weight')} on top."
+        )
+        raise Fault(
+            "these rows may be an adjacency matrix, or three edges with weights", remedy, head[0].line
+        )
+
+
+def _are_edges(block: Sequence[Sequence[str]]) -> bool:
+    pairs = {(entry(row[0]), entry(row[1])) for row in block}
+    whole = all(end is not None and end.is_integer() and end >= 0 for pair in pairs for end in pair)
+    return whole and len(pairs) == len(block) and all(a != b for a, b in pairs)
+
+
 def _labels_match(header: Sequence[str], body: Sequence[Sequence[str]]) -> bool:
     """Whether the first two rows are named like columns, and have a number where an edge has its target."""
     names = {
@@ -57,12 +87,9 @@ def _is_small_matrix(block: Sequence[Sequence[str]], labelled: bool) -> bool:
     values = [[value for cell in row if (value := entry(cell)) is not None] for row in block]
     if any(len(row) != len(block) for row in values):
         return False
-    flat, pairs = [value for row in values for value in row], [(row[0], row[1]) for row in values]
-    as_edges = len(set(pairs)) == len(pairs) and all(
-        a != b and a.is_integer() and b.is_integer() and min(a, b) >= 0 for a, b in pairs
-    )
+    flat, as_edges = [value for row in values for value in row], _are_edges(block)
     if len(block) == 3:
         return not as_edges or {values[k][k] for k in range(3)} in ({0}, {1})
     if set(flat) <= {0, 1}:
         return not as_edges or labelled or not all(cell.isdigit() for row in block for cell in row)
-    return not as_edges and min(flat) <= 0
+    return not as_edges and min(flat) < 1

@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,8 @@ from ..faults import Fault, Note, counted, listed, shown, too_many_numbers
 from .table import ERROR_VALUE, DecimalMarks, Quoted, Row, Table, counts, entry
 from .wanted import Labelled, Wanted
 
-_INDEX_TITLES = ("", "index", "Unnamed: 0")
-_LIKELY_INDEX_TITLES = ("row", "rows", "idx", "index", "id", "no", "no.", "nr", "#", "state", "node", "agent")
+_INDEX_TITLE = re.compile(r"|index|level_0|Unnamed: 0(?:\.\d+)?")
+_LIKELY_INDEX_TITLE = re.compile(r"(?i)rows?|idx|index|id|no\.?|nr|#|state|node|agent|[ijkn]")
 _ALMOST_A_NUMBER = re.compile(rf"(?:[-+*/^()\[\].,'= ]|\d[eEfFij]?|pi|sqrt)+|{ERROR_VALUE.pattern}")
 _WHOLE = re.compile(r"-?\d+")
 
@@ -43,7 +43,11 @@ def read_matrix_table(
         raise Fault(cause, "Fill every cell, with 0 if need be.", sample[0].line)
     if index is None and width > 1 and _has_row_labels(titles, sample):
         index = True
-    values, labels = _numbers(islice(table, start, None), int(bool(index)), table.separator, note)
+    skip = int(bool(index))
+    while skip and skip + 1 < width == len(titles) and titles[skip] and _INDEX_TITLE.fullmatch(titles[skip]):
+        note(f"the column {shown(titles[skip])} is taken as one more index, and skipped")
+        skip += 1
+    values, labels = _numbers(islice(table, start, None), skip, table.separator, note)
 
     doubts = {
         "header": None if header is not None or len(titles) == width else _header_doubt(sample, index, table),
@@ -62,7 +66,7 @@ def read_matrix_table(
         note(f"everything up to line {headings[-1].line} is taken as titles")
     if labels:
         note(f"the first column ({listed(labels, 3)}) is taken as the labels of the rows")
-    columns = titles[-values.shape[1] :] if len(titles) - values.shape[1] in (0, bool(labels)) else ()
+    columns = titles[-values.shape[1] :] if len(titles) - values.shape[1] in (0, skip, bool(labels)) else ()
     return Labelled(values, tuple(labels), tuple(columns))
 
 
@@ -102,13 +106,15 @@ def _labels_columns(cells: Sequence[str], rest: Sequence[Row]) -> bool:
         return True
     named = all(map(_is_word, first_column))
     if cells[0] == "":
-        return counts(labels) or any(map(_is_word, labels)) or named
+        floats = all("." in cell for row in rest for cell in row.cells[1:])
+        sliced = _ascends(labels) and _ascends(first_column) and (floats or len(rest) > 2)
+        return counts(labels) or sliced or any(map(_is_word, labels)) or named
     return not corner and named
 
 
 def _has_row_labels(titles: Sequence[str], sample: Sequence[Row]) -> bool:
     width, first_column = len(sample[0].cells), [row.cells[0] for row in sample]
-    if all(map(_is_word, first_column)) or (len(titles) == width and titles[0] in _INDEX_TITLES):
+    if all(map(_is_word, first_column)) or (len(titles) == width and _INDEX_TITLE.fullmatch(titles[0])):
         return True
     return bool(titles) and _labels_columns(titles, sample)
 
@@ -117,28 +123,50 @@ def _is_word(cell: str) -> bool:
     return bool(cell) and entry(cell) is None and not _ALMOST_A_NUMBER.fullmatch(cell)
 
 
+def _ascends(cells: Sequence[str]) -> bool:
+    """Whether these may be the numbers of some of a table's rows or columns."""
+    whole = all(cell.isdecimal() and len(cell) < 10 for cell in cells)
+    return whole and all(int(a) < int(b) for a, b in pairwise(cells))
+
+
+def _stand_out(labels: Sequence[str], rest: Sequence[Sequence[str]], table: Table) -> bool:
+    """Whether these are ascending whole numbers, beside cells that a program wrote as floats."""
+    if len(labels) < 2 or not _ascends(labels) or _spelling(rest, table) != "floats":
+        return False
+    return counts(labels) or counts(labels, 1) or any(c.endswith((".0", ",0")) for row in rest for c in row)
+
+
+def _may_be_pandas(labels: Sequence[str], spelling: str, table: Table) -> bool:
+    """`0 1` beside whole numbers, with spaces between the cells, was typed."""
+    return spelling == "floats" or (spelling != "mixed" and (table.separator != " " or len(labels) != 2))
+
+
 def _header_doubt(sample: Sequence[Row], index: bool | None, table: Table) -> _Doubt | None:
     first, *rest = (row.cells[bool(index) :] for row in sample)
-    if not rest or not counts(first):
+    if not rest or (index and sample[0].cells[0] == sample[1].cells[0]):
         return None
+    if not counts(first):
+        return _Doubt(True, False) if _stand_out(first, rest, table) else None
     spelling = _spelling(rest, table)
-    return _Doubt(spelling != "mixed", spelling == "floats" or len(first) > 2)
+    return _Doubt(_may_be_pandas(first, spelling, table), spelling == "floats" or len(first) > 2)
 
 
 def _index_doubt(sample: Sequence[Row], titles: Sequence[str], wanted: Wanted, table: Table) -> _Doubt | None:
     first, rest = [row.cells[0] for row in sample], [row.cells[1:] for row in sample]
-    if not rest[0] or not (counts(first) or counts(first, 1)):
+    if not rest[0]:
         return None
-    if len(titles) == len(rest[0]) + 1:
-        return _Doubt(True, True) if titles[0].lower() in _LIKELY_INDEX_TITLES else None
-    if len(titles) == len(rest[0]) and (table.separator == " " or isinstance(first[0], Quoted)):
-        return _Doubt(True, True)  # as R and pandas print a table
-    if not counts(first):
-        return None
+    titled = len(titles) == len(rest[0]) + 1
+    if counts(first) or counts(first, 1):
+        if titled and _LIKELY_INDEX_TITLE.fullmatch(titles[0]):
+            return _Doubt(True, True)
+        if len(titles) == len(rest[0]) and (table.separator == " " or isinstance(first[0], Quoted)):
+            return _Doubt(True, True)  # as R and pandas print a table
+    if titled or not counts(first):
+        return _Doubt(True, False) if not wanted.may_count and _stand_out(first, rest, table) else None
     spelling = _spelling(rest, table)
     # One row such as 0,0.1 is common, but nobody types 0,1.0.
     plain = spelling == "floats" and (len(first) > 1 or any(cell.endswith(".0") for cell in rest[0]))
-    likely = plain or (spelling != "mixed" and len(first) > 1 and not wanted.may_count)
+    likely = plain or (_may_be_pandas(first, spelling, table) and len(first) > 1 and not wanted.may_count)
     return _Doubt(likely, plain or len(first) > 2)
 
 
@@ -180,8 +208,8 @@ def _numbers(rows: Iterable[Row], skip: int, separator: str, note: Note) -> tupl
     width, first, height = 0, 0, 0
     for line, cells, _ in rows:
         if skip:
-            labels.append(cells[0])
-            cells = cells[1:]
+            labels += cells[skip - 1 : skip]
+            cells = cells[skip:]
         try:
             values.fromlist(list(map(float, cells)))
         except ValueError:

@@ -30,6 +30,11 @@ def is_octave_text(text: str) -> bool:
     return bool(_START.search(text, 0, 2000))
 
 
+def is_octave_table(text: str) -> bool:
+    """Whether it holds one plain matrix, so that it is also a table with comments."""
+    return [kind for _, kind in _START.findall(text)] == ["matrix"] and "ndims:" not in text
+
+
 def read_octave(text: str, variable: str | None) -> Any:
     """`sys.A` names a field of a struct."""
     parts = _START.split(text)[1:]

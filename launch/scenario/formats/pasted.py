@@ -1,11 +1,13 @@
 """A matrix as MATLAB, NumPy, Julia or Python shows it. Nothing in it is evaluated."""
 
 import re
+from contextlib import suppress
 from decimal import Decimal
 from typing import TypeAlias
 
-from ..faults import Fault, counted, shown
+from ..faults import Fault, Note, counted, shown
 from ..units import MINUS
+from .wanted import Wanted
 
 Entries: TypeAlias = str | list[str] | list[list[str]]  # a number, a flat list, or rows
 
@@ -18,6 +20,9 @@ _STARTS_PASTED = re.compile(
     rf"(?:\s*[#%].*\n)*+\s*(?:{_NAME}(?=[\[(\n]|{_CALL})|{_SCALE}|{_CALL}|{_TYPE}|[\[(][\s\[(]*(?:[-+−.\d]|True|False|np\.|array)"
     rf"|\d+(?:[×x]\d+|-element) .*(?:\}}:|\):|entr(?:y|ies):|array|matrix)\s*\n)"
 )
+_LABELLED = re.compile(
+    rf"\s*{_NAME}(?:[^\W\d]\w*+ *+)++\n\s*[^\W\d]\w* +[-+.\d]"
+)  # as MATLAB shows an ss model
 _ROWS_ON_ONE_LINE = re.compile(r"\s*(?:[-+\d.eE]+(?:,? +[-+\d.eE]+)++ *(?:; *|$)){2,}+\s*")
 _KEYWORD = re.compile(r",\s*(?:dtype|shape|device|requires_grad)=(?:\([^()]*\)|[^,()]*)")
 _SCALAR_TYPE = re.compile(r"\b(?:np|numpy)\.(?:float|u?int|bool)\w*\(([^()\[\]]*)\)")
@@ -27,9 +32,29 @@ _FORMS = 'Write it like "[0 1; 0 0]" or "[[0, 1], [0, 0]]".'
 
 def looks_pasted(text: str) -> bool:
     """Whether a file's text is in one of these forms, and not a table."""
-    if _STARTS_PASTED.match(text):
+    if _STARTS_PASTED.match(text) and not _LABELLED.match(text):
         return "," not in text or any(mark in text for mark in "[({")  # or else `A =` is a title
     return bool(_ROWS_ON_ONE_LINE.fullmatch(text)) and not re.search(r"\d \d{3}\b", text)  # not 1 250;2 500
+
+
+def read_pasted(written: str, folded: str, wanted: Wanted, note: Note) -> Entries:
+    """A line break ends a row, unless only `folded`, in which it wraps a long row, has the size wanted."""
+
+    def fits(entries: Entries) -> bool:
+        if entries and isinstance(entries[0], list):
+            return wanted.fits(len(entries), len(entries[0]))
+        size = 1 if isinstance(entries, str) else len(entries)
+        return wanted.fits(1, size) or wanted.fits(size, 1)
+
+    with suppress(Fault):
+        if fits(entries := parse_pasted(written)):
+            return entries
+    text = folded.replace("\n", " ") if folded == written else folded
+    with suppress(Fault):
+        if "\n" in written.strip() and not re.search("[%#]", text) and fits(entries := parse_pasted(text)):
+            note(f"the line breaks in {shown(written)} are read as spaces, since only then it fits")
+            return entries
+    return parse_pasted(written)
 
 
 def parse_pasted(written: str) -> Entries:

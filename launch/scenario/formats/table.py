@@ -27,6 +27,12 @@ class Quoted(str):
     """A cell that stood in quotes, and so means just what it says."""
 
 
+class Measured(str):
+    """A number in a workbook, whose cell format shows a unit after it."""
+
+    unit: str
+
+
 class Row(NamedTuple):
     line: int
     cells: list[str]

@@ -5,18 +5,20 @@ import re
 import warnings
 from collections.abc import Iterator
 from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 from zipfile import ZipFile
 
 from .. import limits
 from ..faults import Fault, Note, first_line, listed, shown, suggest
-from .table import Row, Table
+from .table import Measured, Row, Table
 from .text import opened
 
 SUFFIXES = (".xlsx", ".xlsm")
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[[^]]*\]|[_*].')  # also a colour, a condition or padding
 _AREA = re.compile(r"[A-Z]{1,3}[1-9]\d{0,6}(:[A-Z]{1,3}[1-9]\d{0,6})?|[A-Z]{1,3}:[A-Z]{1,3}")
 
 
@@ -56,6 +58,8 @@ def _read(file: BinaryIO, sheet: str | None, area: str | None, note: Note) -> li
             cells.pop()
         if cells:
             rows.append(Row(written[len(cells) - 1].row, cells))
+    if units := {cell.unit for row in rows for cell in row.cells if isinstance(cell, Measured)}:
+        note(f"units in cell formats ({listed(sorted(units))}) count only for an edge's delay or loss")
     if blank:
         for written in _cells(load_workbook(file, read_only=True, keep_links=False)[title], area):
             for cell in written:
@@ -112,7 +116,23 @@ def _text(cell: Any) -> str:
         return f"#DATE! ({value})"  # like an error value, it is no number and no name
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value).strip()
-    # A cell that shows 5% holds 0.05, also under a header that says "%".
-    if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
+    percent, unit = _format(cell.number_format or "")
+    if percent:  # A cell that shows 5% holds 0.05, also under a header that says "%".
         return f"{Decimal(repr(value)).scaleb(2):f}%"
-    return repr(value).removesuffix(".0")
+    text = repr(value).removesuffix(".0")
+    if unit in ("", "%"):
+        return text + unit
+    measured = Measured(text)
+    measured.unit = unit
+    return measured
+
+
+@lru_cache(maxsize=256)
+def _format(code: str) -> tuple[bool, str]:
+    """Whether a number format multiplies by 100, and the unit that it shows, as in `0.0 "ms"`."""
+    masked = _LITERAL.sub(lambda found: " " * len(found[0]), code).split(";")[0]
+    digits = re.match(r".*(?:[0#?]|General)", masked)
+    after = _LITERAL.sub(
+        lambda found: found[1] or found[2] or "", code[digits.end() if digits else 0 : len(masked)]
+    )
+    return "%" in masked, after.strip() if re.search(r"[^\W\d]|%", after) else ""

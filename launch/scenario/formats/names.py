@@ -1,0 +1,108 @@
+"""What may be an agent's name in an edge list. The rest is left over from a form that is not read."""
+
+import re
+from collections.abc import Iterator
+
+from ..faults import Fault, Note, shown
+from .columns import HEADER, ONE_EDGE
+from .edge_text import ARROW, TWO_WAY
+from .graph import GraphFile
+from .table import ERROR_VALUE, Quoted, Row, number
+from .text import CURLY_QUOTES, named_character
+
+_SAVETXT = re.compile(r"\d\.\d{18}e\+\d\d")
+_MISSING = ("NaN", "nan", "NA", "N/A", "n/a", "<NA>", "None", "none", "NULL", "null", "missing")
+_NOT_PUNCTUATION = re.compile(r"[^\s!-/:-@\[-`{-~‐-―−•─-╿]")
+_REMARK = re.compile(r"\s(?:%|//)\s*\S")
+_TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|sum|count|mean|average)\b")
+_PARENTHESES = re.compile(r"\([^()]*\)")  # NetworkX calls the nodes of a grid (0, 1)
+_LIST_MARK = re.compile(r"\s*[,;|]\s*| (?:and|&) ")
+# Beside an arrow: one word, or several and then perhaps a number, as in `ground station 2`.
+_BY_ARROW = re.compile(r"\S*[^\s.]|[^\W\d][\w'-]*(?: +(?!and\b|or\b)[^\W\d][\w'-]*)*(?: +(?:# ?\w+|\d+\w?))?")
+
+
+class Names:
+    """Debris is refused at once. What may yet be a name goes into the graph's doubts."""
+
+    def __init__(self, graph: GraphFile, separator: str, headed: bool, note: Note) -> None:
+        self.graph, self.separator, self.headed, self.note = graph, separator, headed, note
+        self.passed: dict[str, str] = {}  # each cell that has passed as a name, and that name
+        self._loose: dict[str, int] = {}  # names that no quotes vouch for, and the first line of each
+
+    def check(self, cell: str, row: Row) -> str:
+        name, line = str(cell), row.line
+        if not cell:
+            raise Fault(f"{shown((self.separator or ',').join(row.cells))} is not an edge", ONE_EDGE, line)
+        if ERROR_VALUE.match(cell):
+            cause = f"{shown(cell)} is a spreadsheet's error or date, not a name"
+            raise Fault(cause, "Enter it as text.", line)
+        quotes = "'" + CURLY_QUOTES
+        if len(cell) > 2 and not isinstance(cell, Quoted) and cell[0] in quotes and cell[-1] in quotes:
+            name = cell[1:-1]
+            self.note("the single or curly quotes around names are left out")
+        elif cell[0] in CURLY_QUOTES and not any(mark in cell[1:] for mark in CURLY_QUOTES):
+            raise Fault(f"{named_character(cell[0])} is not a plain quote", 'Type " in its place.', line)
+        elif _SAVETXT.fullmatch(cell) and float(cell).is_integer():
+            name = f"{float(cell):.0f}"
+            self.note("names such as 1.000000000000000000e+00 are read as whole numbers")
+        elif not isinstance(cell, Quoted):
+            self._check_bare(cell, row)
+        elif self.separator != " ":  # CSV quotes a list of names just as it does a name
+            self._loose[name] = line
+        self.passed[cell] = name
+        return name
+
+    def _check_bare(self, cell: str, row: Row) -> None:
+        if _is_debris(cell, self.headed):
+            raise Fault(f"{shown(cell)} does not look like a name", f"{ONE_EDGE} {HEADER}", row.line)
+        self._loose[cell] = row.line
+        if cell in _MISSING or not _NOT_PUNCTUATION.search(cell):
+            self._doubt(cell, "stand for no agent", "Remove its row.")
+        elif _REMARK.search(cell):
+            self._doubt(cell, "end in a comment", "Start a comment with `# `.")
+        elif cell[0] in "[{":
+            self._doubt(cell, "be a list of agents", ONE_EDGE)
+        elif TWO_WAY in (row.attributes or ()) and not _BY_ARROW.fullmatch(cell) and number(cell) is None:
+            self._doubt(
+                cell, "be more than a name", "Write one edge a line, like `a -> b`, and nothing else."
+            )
+        elif not self.headed and re.fullmatch(r"\d+-\d+|.*[,;].*", _PARENTHESES.sub("", cell)):
+            self._doubt(cell, "be two agents", f"{ONE_EDGE} {HEADER}")
+
+    def check_together(self) -> None:
+        """The doubts that show only beside the other names."""
+        for name in self._lists():
+            self._doubt(name, "be a list of agents", "Give each edge a row of its own.")
+        for name in self.graph.sources[-1:]:
+            once = _TOTAL.match(name) and self.graph.mentions(name) == 1 and name in self._loose
+            if once and number(self.graph.targets[-1]) is not None:
+                self._doubt(name, "start a row of totals", "Remove its row.")
+
+    def _lists(self) -> Iterator[str]:
+        """Names such as `Paris, FR` stand in both columns, and none of their parts is an agent."""
+        graph = self.graph
+        split = {name: _LIST_MARK.split(_PARENTHESES.sub("", name)) for name in self._loose}
+        marked = {name for name, parts in split.items() if len(parts) > 1}
+        one_sided = bool(marked) and (marked.isdisjoint(graph.sources) or marked.isdisjoint(graph.targets))
+        for name, parts in split.items():
+            if name in marked:
+                if one_sided or any(part in graph.nodes for part in parts):
+                    yield name
+            elif " " in name and all(word in graph.nodes for word in name.split()):
+                yield name
+
+    def _doubt(self, name: str, other: str, remedy: str) -> None:
+        line = self._loose[name]
+        remedy += f" If it is a name, list it in the scenario, as in `agents: [{name!r}]`."
+        self.graph.doubt(name, Fault(f"{shown(name)} may {other}", remedy, line))
+
+
+def _is_debris(cell: str, headed: bool) -> bool:
+    """Under a header, the columns are known, so a row was not split in the wrong places."""
+    unbalanced = any(cell.count(left) != cell.count(right) for left, right in ("()", "[]", "{}"))
+    if headed:
+        return unbalanced and cell[0] in "([{"
+    stray = cell[-1] in ",;:" or cell[0] in ",;:'"
+    return (
+        unbalanced or stray or not _NOT_PUNCTUATION.search(cell) or bool(ARROW.search(cell)) or "\t" in cell
+    )

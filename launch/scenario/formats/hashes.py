@@ -38,9 +38,11 @@ class Hashes:
             yield from rows
         note_comments(comments, self._note)
 
-    def _tried(self, written: str, line: int) -> list[str]:
+    def _tried(self, written: str, line: int, last: bool = False) -> list[str]:
+        """The cells of the line's first row, or of its last: `a -> b -> c` is two."""
         with suppress(Fault):
-            return next((row.cells for row in self._split(written, line)), [])
+            if rows := self._split(written, line):
+                return rows[-1 if last else 0].cells
         return []
 
     def _sure_rows(self) -> Iterator[list[str]]:
@@ -105,7 +107,7 @@ class Hashes:
             if not found[1]:
                 continue
             before, remark = written[: found.start()], written[found.start() :]
-            cells, whole = self._tried(before, line), self._tried(written, line)
+            cells, whole = self._tried(before, line, last=True), self._tried(written, line, last=True)
             if len(cells) <= max(self._ends) or not self._is_remark(cells, whole, remark, line):
                 continue
             if cut.setdefault(tuple(cells), remark) != remark and number(cells[-1]) is None:
@@ -116,7 +118,8 @@ class Hashes:
 
     def _is_remark(self, cells: list[str], whole: list[str], remark: str, line: int) -> bool:
         """`cells` are those before the #, and `whole` those of the whole line."""
-        last = len(cells) - 1
+        # The cell that the # is in. After an arrow that points back, that is the first.
+        last = 0 if whole[1:] == cells[1:] and whole[:1] != cells[:1] else len(cells) - 1
         if last >= len(whole) or whole[last] == cells[last]:  # the # starts a cell
             if self._spaced and last in self._ends and _TAG.fullmatch(remark) and number(cells[last]) is None:
                 self._require_known(cells[last], remark, line)

@@ -27,6 +27,26 @@ class PlantModel:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class FilterCovariances:
+    """For gains that vary: those of the noise, and of the filter's error."""
+
+    W: Array
+    V: Array
+    U: Array
+    start: Array | None  # None: the steady one
+    steady: Array | None  # None: it is not known to have one
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GainSchedule:
+    """Under a horizon, stacks in place of `F` and `immediate`. Entry 0 serves every tick up to `first`."""
+
+    first: int
+    F: Array
+    immediate: Array | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class FilterModel:
     """What the Kalman filter runs on. Its state starts with the plant's, and may have more."""
 
@@ -38,6 +58,7 @@ class FilterModel:
     whitening: Array  # W such that W Σ W' = I, where Σ is the covariance of the innovation
     regulated: Array  # from its state to the one that the agent regulates
     feedforward: Array  # from its state to an input that is added to u
+    covariances: FilterCovariances | None = None
 
     @classmethod
     def plain(
@@ -80,6 +101,8 @@ class Inlink:
     # Under `state` only: the entry of S⁻¹, and where desc(i)'s ξ and then ν̃ lie in the message.
     weight: int = 0
     pick: Index | None = None
+    # With free motion: the matrix that carries this agent's η and ν̃ over a tick with no message.
+    continuation: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +140,20 @@ class Plan:
     immediate: Array | None = None  # the current estimator's gain from -L e, and perhaps then K e
     filter: FilterModel | None = None  # None: that of `model` and `L`
     time_constant: float = 1.0  # the slowest of its filter and its loop, in ticks
+    start: Array | None = None  # what the controller takes the start state for; None: `model.x0`
+    nominal: bool = False  # whether it regulates about a nominal motion, which comes block by block
+    schedule: GainSchedule | None = None
+
+    @property
+    def known_start(self) -> Array:
+        return self.model.x0 if self.start is None else self.start
+
+    def gains(self, tick: int) -> tuple[Array, Array | None]:
+        """`F` and `immediate` at this tick."""
+        if not (schedule := self.schedule):
+            return self.F, self.immediate
+        at = min(max(tick - schedule.first, 0), len(schedule.F) - 1)
+        return schedule.F[at], None if schedule.immediate is None else schedule.immediate[at]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,6 +171,7 @@ class SharedSettings:
     heartbeat: float  # seconds between signs of life
     timeout: float  # seconds of silence that count as a failure
     allow_divergence: bool = False
+    noise: float = 1.0  # the factor that is already in each plant's `noise`
 
     @property
     def rewinds(self) -> bool:

@@ -17,7 +17,6 @@ import numpy as np
 from mcap.writer import Writer
 
 import swarmlqg
-from swarmlqg.runtime.record.cost import stage_costs
 
 ROUNDS = 3
 
@@ -29,7 +28,7 @@ def plain_csv(run: swarmlqg.Run, output: Path) -> None:
 
 
 def plain_mcap(run: swarmlqg.Run, output: Path) -> None:
-    costs = stage_costs(run.problem, np.hstack(list(run.x.values())), np.hstack(list(run.u.values())))
+    costs = run.problem.stage_costs(np.hstack(list(run.x.values())), np.hstack(list(run.u.values())))
     encode = json.JSONEncoder(separators=(",", ":")).encode
     with output.open("wb") as file:
         writer = Writer(file)

@@ -70,6 +70,17 @@ class Run:
         """By agent name, its measurements: (ticks, p)."""
         return self._record.signal("y")
 
+    @cached_property
+    def r(self) -> dict[str, Array]:
+        """By agent name, the reference for its states: (ticks, n). It is zero where there is no route."""
+        reference, slices = self._record.cost.reference, self.problem.x_slices
+        rows = (
+            reference.rows(0, len(self.t))[0]
+            if reference
+            else np.zeros((len(self.t), self.problem.Q.shape[0]))
+        )
+        return {name: rows[:, part] for name, part in slices.items()}
+
     def verify(self) -> Verification:
         """Check the record as `launch verify` does.
 
@@ -167,6 +178,7 @@ def run(
     max_restarts: int = 10,
     timeout: float | None = None,
     allow_divergence: bool = False,
+    noise: float = 1.0,
 ) -> Run:
     """Design, then run with one process per agent. Notes go to the "swarmlqg" logger.
 
@@ -191,6 +203,7 @@ def run(
         max_restarts: In a row with no progress, after which the run fails.
         timeout: Seconds of silence that count as a failure. By default 5, and more for a large swarm.
         allow_divergence: Whether to run on when an agent diverges.
+        noise: A factor on the simulated noise and on the draw from `P0`. The design stays as it is.
 
     Returns:
         The complete run, with its arrays and its summary.
@@ -217,6 +230,7 @@ def run(
         max_restarts=max_restarts,
         timeout=timeout,
         allow_divergence=allow_divergence,
+        noise=noise,
     )
     placement = Placement(plants={str(name): plant for name, plant in (plants or {}).items()})
     return _finished(run_swarm(problem, settings, placement, _Logger(), None if out is None else Path(out)))

@@ -48,9 +48,12 @@ def _print_costs(cost: dict[str, float | None]) -> None:
     out.print(
         f"\nCost      measured {_figure(cost['measured'])}{error}, predicted {_figure(cost['predicted'])}"
     )
-    out.print("Optimum   {}, between centralized {} and isolated {}\n".format(
-        *(_figure(cost[name]) for name in ("optimal", "centralized", "isolated"))
-    ))  # fmt: skip
+    optimal, centralized = _figure(cost["optimal"]), _figure(cost["centralized"])
+    isolated = "infinite" if cost["isolated"] is None else _figure(cost["isolated"])
+    out.print(f"Optimum   {optimal}, between centralized {centralized} and isolated {isolated}")
+    if cost.get("nominal"):
+        out.print(f"Nominal   {_figure(cost['nominal'])} of each is for the route and the start")
+    out.print()
 
 
 def _print_links(links: list[dict[str, Any]], ticks: int) -> None:

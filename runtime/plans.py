@@ -1,5 +1,6 @@
 """From a design to one plan for each agent."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,21 +8,29 @@ import scipy.linalg
 
 from ..agents.arrays import Array, BlockDiagonal, Index
 from ..agents.choices import Protocol
-from ..agents.plan import Descendant, FilterModel, Forecast, Inlink, Plan, PlantModel
+from ..agents.plan import Descendant, FilterCovariances, FilterModel, Forecast, Inlink, Plan, PlantModel
+from ..agents.randomness import stream
 from .design import Design
 from .disturbances import pushes
 from .problem import Edge, stacked
 from .protocols import PROTOCOLS
+from .settings import Settings, may_miss_messages
 from .ticks import whole_ticks
 
 
 class Planner:
     def __init__(
-        self, design: Design, protocol: Protocol, loss: float = 0.0, *, rounded_pushes: bool = False
+        self,
+        design: Design,
+        protocol: Protocol,
+        settings: Settings | None = None,
+        *,
+        rounded_pushes: bool = False,
     ) -> None:
         self._design, self._problem, self._information = design, design.problem, design.information
         self._protocol = PROTOCOLS[protocol]
-        self._loss, self._rounded_pushes = loss, rounded_pushes
+        self._settings, self._rounded_pushes = settings or Settings(), rounded_pushes
+        self._may_miss = may_miss_messages(self._problem, self._settings)
         self._edges = {(edge.source, edge.target): edge for edge in self._problem.edges}
         self._numbers = self._protocol.link_sizes(self._problem, self._information)
         self._layouts: dict[str, tuple[dict[str, slice], dict[str, slice]]] = {}
@@ -29,10 +38,21 @@ class Planner:
     @property
     def features(self) -> frozenset[str]:
         """What an agent must be able to do to follow these plans."""
-        return frozenset(["current"] if self._design.immediate else [])
+        problem, design = self._problem, self._design
+        needed = {
+            "current": design.immediate,
+            "nominal": design.nominal,
+            "varying": problem.horizon or any(agent.P0 is not None for agent in problem.agents),
+            "free_motion": self._may_miss and design.drifts,
+        }
+        return frozenset(feature for feature, used in needed.items() if used)
 
     def plan(self, name: str) -> Plan:
-        design, model, own = self._design, plant_model(self._design, name), self._design.filters[name]
+        design, model, own = (
+            self._design,
+            plant_model(self._design, name, self._settings.noise),
+            self._design.filters[name],
+        )
         members = tuple(
             Descendant(j, design.models[j].A, design.models[j].B, design.F0[j])
             for j in self._information.audience[name]
@@ -49,13 +69,49 @@ class Planner:
             inlinks=tuple(self._inlink(k, name, weights.get(k, 0)) for k in self._information.senders[name]),
             forecast=self._forecast(name, members) if design.staged[name] else None,
             pushes=pushes(self._problem, name, rounded=self._rounded_pushes),
-            fade=float(np.abs(np.linalg.eigvals(model.A + model.B @ design.F0[name])).max()),
+            fade=design.fade[name],
             wait_share=self._wait_shares[name],
             estimator="current" if name in design.immediate else "delayed",
             immediate=design.immediate.get(name),
-            filter=FilterModel.plain(model, own.L, own.K, np.linalg.inv(np.linalg.cholesky(own.innovation))),
+            filter=self._filter(name, model),
             time_constant=max(constants.filter, constants.loop),
+            start=0 * model.x0 if design.nominal else self._problem.by_name[name].x0,
+            nominal=design.nominal is not None,
+            schedule=design.schedules.get(name),
         )
+
+    def _filter(self, name: str, plant: PlantModel) -> FilterModel:
+        own, model, start = (
+            self._design.filters[name],
+            self._design.models[name],
+            self._problem.by_name[name].P0,
+        )
+        if self._problem.horizon:
+            start = 0 * model.A if start is None else start
+            covariances = FilterCovariances(W=model.W, V=model.V, U=model.U, start=start, steady=None)
+            return replace(FilterModel.plain(plant, own.L), covariances=covariances)
+        whitening = np.linalg.inv(np.linalg.cholesky(own.innovation))
+        covariances = FilterCovariances(W=model.W, V=model.V, U=model.U, start=start, steady=own.Y)
+        return replace(FilterModel.plain(plant, own.L, own.K, whitening), covariances=covariances)
+
+    def _continuation(self, source: str, target: str) -> Array | None:
+        """It carries on the part of the target's η and ν̃ that is free motion, and fades the rest."""
+        if not self._may_miss or (Z := self._design.free.get(source)) is None:
+            return None
+        (x, u), F = self._layout(source), self._design.F[source]
+        members = [self._design.models[j] for j in self._information.audience[source]]
+        moved = BlockDiagonal([j.A for j in members]) @ Z + BlockDiagonal([j.B for j in members]) @ (F @ Z)
+        states, inputs = Z[x[target]], F[u[target]] @ Z
+        pair = np.vstack([states, inputs])
+        # The states say where in the free motion it is. The inputs only settle what they leave open.
+        weights = np.r_[
+            np.ones(len(states)), np.full(len(inputs), 1e-4 / (np.abs(F[u[target]]).max(initial=0) or 1))
+        ]
+        left, sizes, right = np.linalg.svd(weights[:, None] * pair, full_matrices=False)
+        seen = sizes > 1e-11 * np.abs(Z).max()
+        place = right[seen].T @ (left[:, seen] / sizes[seen]).T * weights
+        rest = np.eye(len(pair)) - pair @ place
+        return pair @ np.linalg.lstsq(Z, moved)[0] @ place + self._design.fade[target] * rest
 
     def _inlink(self, source: str, target: str, weight: int) -> Inlink:
         edge, dt = self._edges.get((source, target), Edge(source, target)), self._problem.dt
@@ -64,11 +120,12 @@ class Planner:
             topic=self._protocol.topic(self._information.receivers[source].index(target)),
             numbers=self._numbers[source, target],
             delay=self._information.delays[source, target],
-            loss=edge.loss or self._loss,
+            loss=edge.loss or self._settings.loss,
             burst=edge.burst,
             outages=tuple((whole_ticks(start, dt), whole_ticks(end, dt)) for start, end in edge.outages),
             weight=weight,
             pick=self._pick(source, target) if self._protocol.law.broadcasts else None,
+            continuation=self._continuation(source, target),
         )
 
     def _layout(self, name: str) -> tuple[dict[str, slice], dict[str, slice]]:
@@ -127,10 +184,16 @@ class Planner:
         return {name: 0.85 * (1 - levels / (deepest + 1)) for name, levels in below.items()}
 
 
-def plant_model(design: Design, name: str) -> PlantModel:
-    model = design.models[name]
-    noise = _square_root(np.block([[model.W, model.U], [model.U.T, model.V]]))
-    return PlantModel(model.A, model.B, model.C, noise, design.problem.by_name[name].x0)
+def plant_model(design: Design, name: str, noise_scale: float = 1.0) -> PlantModel:
+    """The plant as it is simulated. Its start is the nominal's if there is one, plus a draw from P0."""
+    problem, model, agent = design.problem, design.models[name], design.problem.by_name[name]
+    noise = noise_scale * _square_root(np.block([[model.W, model.U], [model.U.T, model.V]]))
+    x0 = design.nominal.start[problem.x_slices[name]] if design.nominal else agent.x0
+    if agent.P0 is not None:
+        x0 = x0 + noise_scale * _square_root(agent.P0) @ stream(problem.seed, name, "", "P0").standard_normal(
+            agent.n
+        )
+    return PlantModel(model.A, model.B, model.C, noise, x0)
 
 
 def _square_root(covariance: Array) -> Array:

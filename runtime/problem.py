@@ -137,7 +137,7 @@ class Problem:
     def terminal_per_tick(self) -> csr_array:
         """The terminal weight in the units of one tick's cost."""
         weight = csr_array(self.Q.shape) if self.terminal is None else self.terminal
-        return weight if self.time == "discrete" else weight / self.dt
+        return weight if self.time == "discrete" else csr_array(weight / self.dt)
 
     def stage_costs(self, x: Array, u: Array) -> Array:
         """x'Qx + 2x'Nu + u'Ru for each row."""

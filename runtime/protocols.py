@@ -21,6 +21,7 @@ class Conditions:
     information: Information
     precision: Precision = "float64"
     delay_blind: bool = False
+    continues_free_motion: bool = False  # whether a stand-in may have to
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +54,8 @@ def _state_obstacle(asked: Conditions) -> str | None:
         return "the graph has a cycle, so S has no inverse"
     if asked.information.delayed and not asked.delay_blind:
         return "it assumes instant links, and these have delays"
+    if asked.continues_free_motion:
+        return "the swarm drifts freely, and it cannot carry that motion on while a message is missing"
     if graph.amplification > AMPLIFICATION_LIMIT[asked.precision]:
         digits = len(str(graph.amplification)) - 1
         return f"S⁻¹ would amplify {asked.precision} round-off more than 1e{digits} times on this graph"

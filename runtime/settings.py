@@ -10,7 +10,6 @@ from ..agents.plan import WINDOW, SharedSettings
 from .information import Information
 from .problem import Problem
 from .protocols import Conditions
-from .ticks import whole_ticks
 
 Transport = Literal["ipc", "tcp"]
 
@@ -33,6 +32,7 @@ class Settings:
     max_restarts: int = 10
     timeout: float | None = None  # None: 5 s, and more for hundreds of agents or thousands of links
     allow_divergence: bool = False
+    noise: float = 1.0  # a factor on the simulated noise
 
     def __post_init__(self) -> None:
         if self.ticks is not None:
@@ -42,6 +42,7 @@ class Settings:
         self._within("batch", 1, 10**6, whole=True)
         self._within("max_restarts", 0, 10**6, whole=True)
         self._within("loss", 0, 1)
+        self._within("noise", 0, 10**6)
         for name, kind in [("transport", Transport), ("precision", Precision), ("on_failure", OnFailure)]:
             if getattr(self, name) not in get_args(kind):
                 raise InputError(
@@ -64,12 +65,23 @@ class Settings:
         object.__setattr__(self, name, int(value) if whole else float(value))
 
 
-def conditions(problem: Problem, information: Information, settings: Settings) -> Conditions:
+def _is_lossy(problem: Problem, settings: Settings) -> bool:
+    return bool(settings.loss) or any(edge.loss or edge.outages for edge in problem.edges)
+
+
+def may_miss_messages(problem: Problem, settings: Settings) -> bool:
+    return _is_lossy(problem, settings) or settings.realtime or settings.on_failure == "continue"
+
+
+def conditions(
+    problem: Problem, information: Information, settings: Settings, *, drifts: bool = False
+) -> Conditions:
     return Conditions(
         problem=problem,
         information=information,
         precision=settings.precision,
         delay_blind=settings.delay_blind,
+        continues_free_motion=drifts and may_miss_messages(problem, settings),
     )
 
 
@@ -81,7 +93,12 @@ def resolve(
         raise InputError(
             "an outside plant cannot go back to an earlier tick. Use --on-failure stop or continue"
         )
-    ticks = settings.ticks or max(whole_ticks(problem.duration, problem.dt), 1)
+    ticks = settings.ticks or problem.ticks
+    if problem.horizon and ticks != problem.ticks:
+        raise InputError(
+            f"option --ticks: the run's length is its horizon, {problem.ticks:,} ticks. "
+            "Leave the option out, or change `horizon`"
+        )
     if ticks > MAX_TICKS:
         raise InputError(
             f"{problem.duration:g} s at dt = {problem.dt:g} is more than {MAX_TICKS:,} ticks. Run fewer"
@@ -90,7 +107,7 @@ def resolve(
         "in real time": settings.realtime,
         "to outside plants": outside,
         "to a graph with a cycle": not information.graph.acyclic,
-        "to lossy links": settings.loss or any(edge.loss or edge.outages for edge in problem.edges),
+        "to lossy links": _is_lossy(problem, settings),
     }
     obstacle = next((text for text, holds in obstacles.items() if holds), None)
     if settings.batch > 1 and obstacle:
@@ -126,4 +143,5 @@ def shared_settings(
         heartbeat=min(heartbeat, timeout / 6),
         timeout=timeout,
         allow_divergence=settings.allow_divergence,
+        noise=settings.noise,
     )

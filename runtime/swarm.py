@@ -24,6 +24,7 @@ from ..agents.transport.keys import Key, make_keys
 from ..agents.transport.messages import Welcome
 from . import capacity, wording
 from .coordinator.blocks import BlockAssembler
+from .coordinator.feed import NominalFeed
 from .coordinator.lifecycle import Lifecycle, Supervision
 from .coordinator.loop import Coordinator
 from .coordinator.pool import Pool, pickle_plants
@@ -74,14 +75,25 @@ def run_swarm(
     information = _checked_information(problem, placement)
     notes = list(information.notes)
     settings = resolve(problem, information, _settings_at(placement, settings), bool(plants), notes)
-    protocol = choose_protocol(conditions(problem, information, settings), notes)
-    numbers = sum(PROTOCOLS[protocol].link_sizes(problem, information).values())
-    rules = shared_settings(problem, settings, numbers, bool(plants), information.link_count)
-    capacity.check_buffers(problem, information, rules, numbers)
 
+    def arrange(*, drifts: bool, notes: list[str]) -> tuple[Protocol, SharedSettings]:
+        protocol = choose_protocol(conditions(problem, information, settings, drifts=drifts), notes)
+        numbers = sum(PROTOCOLS[protocol].link_sizes(problem, information).values())
+        rules = shared_settings(problem, settings, numbers, bool(plants), information.link_count)
+        capacity.check_buffers(problem, information, rules, numbers)
+        return protocol, rules
+
+    # What can be refused without the design is refused before it. Only the design knows of free motion.
+    protocol, rules = arrange(drifts=False, notes=notes)
     designed = design(
-        problem, information=information, progress=watcher.designing, delay_blind=settings.delay_blind
+        problem,
+        information=information,
+        progress=watcher.designing,
+        delay_blind=settings.delay_blind,
+        ticks=rules.ticks,
     )
+    if designed.drifts:
+        protocol, rules = arrange(drifts=True, notes=notes)
     notes = list(dict.fromkeys([*notes, *designed.notes]))
     for text in notes:
         watcher.note(text)
@@ -122,6 +134,7 @@ def resume_swarm(path: Path, placement: Placement, watcher: Watcher) -> dict[str
             information=information,
             progress=watcher.designing,
             delay_blind=header.settings.delay_blind,
+            ticks=header.rules.ticks,
         )
         if _digest(designed) != header.gains_digest:
             if not math.isclose(designed.costs.optimal, header.costs["optimal"] or 0, rel_tol=1e-3):
@@ -172,7 +185,7 @@ class _LiveRun(ExitStack):
         )
         self._began = monotonic()
         self.planner = Planner(
-            designed, header.protocol, header.settings.loss, rounded_pushes=header.rounded_pushes
+            designed, header.protocol, header.settings, rounded_pushes=header.rounded_pushes
         )
         self._token = secrets.token_bytes(16)
         self._key, self._pool = placement.key, None
@@ -204,8 +217,18 @@ class _LiveRun(ExitStack):
             down=down,
             features=self.planner.features.union(["gone"] if down else []),
         )
-        assembler = BlockAssembler(problem, information, rules, totals.ticks, totals.states)
-        life = Lifecycle(information, rules, supervision, assembler, self._welcome, monotonic())
+        assembler = BlockAssembler(
+            problem, information, rules, totals.ticks, totals.states, self._design.nominal
+        )
+        life = Lifecycle(
+            information,
+            rules,
+            supervision,
+            assembler,
+            self._welcome,
+            monotonic(),
+            self._design.nominal and NominalFeed(self._design, rules),
+        )
         coordinator = Coordinator(life, rules, self._server, self._pool, writer, totals, self._watcher)
         first_tick = totals.ticks
         try:
@@ -276,12 +299,20 @@ def _header(
         protocol=protocol,
         rules=rules,
         links=designed.information.links,
-        costs=asdict(designed.costs),
+        costs=_costs(designed, settings.noise),
         gains_digest=_digest(designed),
         noise_fingerprint=fingerprint(),
         notes=tuple(notes),
         memory=designed.memory,
     )
+
+
+def _costs(designed: Design, noise: float) -> dict[str, float | None]:
+    """For a run with the noise scaled. An infinite cost is None."""
+    costs = designed.costs
+    if costs.predicted is not None and noise != 1:
+        costs = replace(costs, predicted=costs.nominal + noise**2 * (costs.predicted - costs.nominal))
+    return {key: None if cost == math.inf else cost for key, cost in asdict(costs).items()}
 
 
 def _digest(designed: Design) -> str:

@@ -58,7 +58,9 @@ class Verification:
         if not self.ticks:
             return "the record holds no ticks, so nothing can be checked"
         if not self.inputs:
-            return f"no agent's inputs can be checked, because {' and '.join(self.departures)}"
+            return (
+                f"no agent's inputs can be checked, because {' and '.join(self.departures) or 'none has any'}"
+            )
         return None
 
     @property
@@ -75,15 +77,15 @@ def verify(record: Record) -> Verification:
     problem, header, totals = record.problem, record.header, record.contents.totals
     if header.settings.delay_blind:
         problem = replace(problem, edges=tuple(replace(edge, delay=0.0) for edge in problem.edges))
-    designed = design(problem)
+    designed = design(problem, ticks=header.rules.ticks)
     replay = Replay(designed)
     departures = _departures(record)
     unchecked = set[str]().union(*departures.values())
-    inputs = {name: _Errors(name) for name in problem.names if name not in unchecked}
+    inputs = {a.name: _Errors(a.name) for a in problem.agents if a.m and a.name not in unchecked}
     plants = {
         name: _Plant(
             name,
-            plant_model(designed, name),
+            plant_model(designed, name, header.settings.noise),
             pushes(problem, name, rounded=header.rounded_pushes),
             problem.seed,
         )
@@ -100,6 +102,8 @@ def verify(record: Record) -> Verification:
             for name, plant in plants.items():
                 x, u, y = problem.x_slices[name], problem.u_slices[name], problem.y_slices[name]
                 plant.add(block.tick, block.x[:, x], block.u[:, u], block.y[:, y])
+                if block.final is not None:
+                    plant.end(block.stop, block.final[x])
 
     damage = record.contents.damage
     stated, measured = record.summary["cost"]["measured"], totals.cost.mean
@@ -109,7 +113,7 @@ def verify(record: Record) -> Verification:
         record.ticks,
         _worst(list(inputs.values())) if record.ticks else None,
         _worst([plant.errors for plant in plants.values()]) if record.ticks else None,
-        tuple(name for name in problem.names if name not in inputs),
+        tuple(agent.name for agent in problem.agents if agent.m and agent.name not in inputs),
         tuple(name for name in problem.names if name not in plants),
         damage,
         tuple(departures),
@@ -146,7 +150,7 @@ class _Errors:
         self.name, self.largest, self.tick, self.scale = name, 0.0, 0, 0.0
 
     def add(self, tick: int, recorded: Array, expected: Array) -> None:
-        errors = np.nan_to_num(np.abs(recorded - expected), nan=np.inf, posinf=np.inf).max(axis=1)
+        errors = np.nan_to_num(np.abs(recorded - expected), nan=np.inf, posinf=np.inf).max(axis=1, initial=0)
         if errors.max() > self.largest:
             self.largest, self.tick = float(errors.max()), tick + int(errors.argmax())
         self.scale = max(self.scale, float(np.abs(expected[np.isfinite(expected)]).max(initial=0)))
@@ -175,3 +179,6 @@ class _Plant:
         states = np.vstack([self._next, x @ model.A.T + u @ model.B.T + w])
         self._next = states[-1]
         self.errors.add(tick, np.hstack([x, y]), np.hstack([states[:-1], x @ model.C.T + v]))
+
+    def end(self, tick: int, x: Array) -> None:
+        self.errors.add(tick, x[None], self._next[None])

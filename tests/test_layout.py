@@ -46,7 +46,9 @@ def test_no_module_imports_itself_by_way_of_others():
     for room in MAY_IMPORT:
         for path, name in imports(room):
             if target := modules.get(".".join(name)) or modules.get(".".join(name[:-1])):
-                needs[path].add(target)
+                # Importing a module from outside its package runs the package's __init__ first.
+                packages = {folder / "__init__.py" for folder in set(target.parents) - set(path.parents)}
+                needs[path] |= {target, *packages}
     assert sum(map(len, needs.values())) > len(modules)
     TopologicalSorter(needs).prepare()  # raises CycleError
 

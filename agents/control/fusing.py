@@ -22,13 +22,13 @@ class RowMap:
         self._equations, self._reads, self._writes = equations, reads, writes
         self._read_rows, self._write_rows = list(reads), list(writes)
         self.matrix: Array | None = None
-        self.step: Callable[[int, int], object] = self._by_equations  # of a tick and its row
+        self.step: Callable[[int, int], object] = self.by_equations  # of a tick and its row
         if constant and reads.shape[1] <= FUSE_LIMIT:
             self.matrix = np.ascontiguousarray(equations(0, np.eye(reads.shape[1])))
             dot, read_rows, write_rows = self.matrix.dot, self._read_rows, self._write_rows
             self.step = lambda _, row: dot(read_rows[row], write_rows[row])
 
-    def _by_equations(self, tick: int, row: int) -> None:
+    def by_equations(self, tick: int, row: int) -> None:
         self._write_rows[row][:] = self._equations(tick, self._read_rows[row])
 
     def fused_steps(self, row: int, count: int) -> None:

@@ -8,8 +8,9 @@ from abc import ABC, abstractmethod
 from enum import Enum, auto
 
 from ..arrays import Array
-from ..plan import Plan
+from ..plan import Inlink, Plan
 from .filter import KalmanFilter, News
+from .stand_in import StandIn
 
 
 class Sends(Enum):
@@ -25,17 +26,21 @@ class Law(ABC):
     parts: list[slice]  # of `message`: one for each topic
     broadcasts = False  # whether all receivers get one message, and not each its own
     relays = False  # whether a message depends on the ancestors' messages of the same tick
-    constant = True  # whether it is one linear map at every tick, and so may be fused
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.n, self.m = plan.model.B.shape
+        # Whether it is one linear map at every tick at which its filter is steady, and so may be fused.
+        self.constant = plan.schedule is None
         self.filter = KalmanFilter(plan)
         self.sends = Sends.AFTER_MEASURING if plan.estimator == "current" else Sends.AHEAD
 
     def measure(self, tick: int, s: Array, y: Array) -> News:
         """`s` starts with the filter's state."""
         return self.filter.measure(tick, s[: self.filter.size], y)
+
+    def stand_in(self, link: Inlink) -> StandIn:
+        return StandIn(self.plan.fade if link.continuation is None else link.continuation)
 
     @abstractmethod
     def message(self, tick: int, s: Array, news: News | None, inbox: Array) -> Array:

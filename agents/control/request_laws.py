@@ -9,11 +9,12 @@ from abc import abstractmethod
 import numpy as np
 
 from ..arrays import Array, spans
-from ..plan import Plan
+from ..plan import Inlink, Plan
 from .filter import News
 from .law import Law
 from .requests import Requests
 from .response import response_for
+from .stand_in import RebuiltStandIn, StandIn
 
 
 class RequestLaw(Law):
@@ -63,6 +64,13 @@ class InputLaw(RequestLaw):
 
     def heard(self, inbox: Array) -> Array:
         return self._summed(inbox, self.m)
+
+    def stand_in(self, link: Inlink) -> StandIn:
+        return (
+            super().stand_in(link)
+            if link.continuation is None
+            else RebuiltStandIn(self.plan, link.continuation)
+        )
 
 
 class InnovationLaw(RequestLaw):

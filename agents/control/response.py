@@ -38,11 +38,11 @@ class Response(ABC):
         """The next state. `clipping` is what a clipped input added to the agent's own state."""
 
 
-def immediate_inputs(plan: Plan, news: News | None, first: int | None = None) -> Array | float:
-    """Fe e."""
-    if plan.immediate is None:
-        return 0.0
-    return plan.immediate[:first] @ _fresh(news, plan.immediate.shape[1])
+def prompt_inputs(plan: Plan, tick: int, eta: Array, news: News | None, first: int | None) -> Array:
+    """ν̃ = F η + Fe e, or its `first` entries."""
+    F, immediate = plan.gains(tick)
+    nu = F[:first] @ eta
+    return nu if immediate is None else nu + immediate[:first] @ _fresh(news, immediate.shape[1])
 
 
 def _fresh(news: News | None, size: int) -> Array:
@@ -56,13 +56,13 @@ class PromptResponse(Response):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        self.start = np.pad(plan.model.x0, (0, plan.F.shape[1] - self._n))
+        self.start = np.pad(plan.known_start, (0, plan.F.shape[1] - self._n))
 
     def states(self, tick: int, s: Array, news: News | None, first: int | None = None) -> Array:
         return s[:first]
 
     def inputs(self, tick: int, s: Array, news: News | None, first: int | None = None) -> Array:
-        return self._plan.F[:first] @ s + immediate_inputs(self._plan, news, first)
+        return prompt_inputs(self._plan, tick, s, news, first)
 
     def advance(self, tick: int, s: Array, news: News, clipping: Array) -> Array:
         eta = self._A @ s + self._B @ self.inputs(tick, s, news)
@@ -82,7 +82,7 @@ class DelayedResponse(Response):
         self._forecast = forecast
         self._settled, self._width = forecast.handover.shape
         self.start = np.zeros(forecast.eta.shape[1])
-        self.start[self._settled : self._settled + self._n] = plan.model.x0
+        self.start[self._settled : self._settled + self._n] = plan.known_start
 
     def states(self, tick: int, s: Array, news: News | None, first: int | None = None) -> Array:
         return self._forecast.eta[:first] @ self._with(s, news)

@@ -13,7 +13,7 @@ from ..errors import SwarmError
 from ..plan import Plan
 from .filter import News
 from .law import Law, Sends
-from .response import immediate_inputs
+from .response import prompt_inputs
 
 
 class StateLaw(Law):
@@ -24,7 +24,7 @@ class StateLaw(Law):
         if self.filter.size > self.n:
             raise SwarmError("the state protocol has no room for a filter with more states than the plant")
         inputs, states = plan.F.shape
-        self.start = np.pad(plan.model.x0, (0, states - self.n))
+        self.start = np.pad(plan.known_start, (0, states - self.n))
         self.parts = [slice(0, states + inputs)] if len(plan.descendants) > 1 else []
         if plan.inlinks:
             self.sends = Sends.AFTER_RECEIVING
@@ -38,7 +38,7 @@ class StateLaw(Law):
 
     def _nu_tilde(self, tick: int, xi: Array, news: News | None, inbox: Array, first: int | None) -> Array:
         eta = xi + np.tensordot(self._S_inv, inbox[self._xi_k], 1)
-        return self.plan.F[:first] @ eta + immediate_inputs(self.plan, news, first)
+        return prompt_inputs(self.plan, tick, eta, news, first)
 
     def _nu(self, tick: int, xi: Array, news: News, inbox: Array, first: int | None) -> Array:
         return self._nu_tilde(tick, xi, news, inbox, first) + inbox[self._nu_k[:, :first]].sum(axis=0)

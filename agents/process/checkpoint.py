@@ -1,6 +1,6 @@
 """What an agent needs to go on after a block. Run folders store it, so its fields' names are a format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..arrays import Array
 from ..transport import codec
@@ -15,6 +15,7 @@ class StepperState:
     noise: str
     pushed: Array | None = None  # minus the filter's error that scripted pushes account for; None is zero
     message: Array | None = None  # if it is sent ahead; None: form it again
+    covariance: Array | None = None  # of the filter's error; None: the steady one
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Checkpoint:
 
     stepper: StepperState
     links: tuple[LinkState, ...]
+    stand_ins: dict[str, Array] = field(default_factory=dict[str, Array])  # of those that have a state
 
 
 codec.prepare(Checkpoint)

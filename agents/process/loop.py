@@ -17,7 +17,18 @@ from ..transport import codec
 from ..transport.frames import table
 from ..transport.inbox import Inbox
 from ..transport.keys import Key
-from ..transport.messages import Alive, Broken, Connect, Go, Peer, Ready, Recorded, Report, Welcome
+from ..transport.messages import (
+    Alive,
+    Broken,
+    Connect,
+    Go,
+    NominalRows,
+    Peer,
+    Ready,
+    Recorded,
+    Report,
+    Welcome,
+)
 from ..transport.publisher import Publisher
 from ..transport.sockets import Context, wait_readable
 from ..transport.subscriber import LinkBroken, Subscriber
@@ -63,10 +74,12 @@ class AgentLoop:
         self._links = {
             link.source: Subscriber(context, link, welcome, key, self._stalled) for link in plan.inlinks
         }
-        inbox = Inbox(stepper.buffer, rules, list(self._links.values()), plan.fade)
+        inbox = Inbox(stepper.buffer, rules, list(self._links.values()), stepper.law)
+        self._stand_ins = {source: each for source, each in inbox.stand_ins.items() if each.follows}
+        self._nominal: dict[int, Array] = {}  # by a block's first tick
         self._pace = WallClock(inbox, rules, plan, uplink, self._rest) if rules.realtime else LockStep(inbox)
         self._stride = _stride(plan, rules, stepper.apply is not None)
-        self._tick = self._stages()
+        self._tick_stages = self._stages()
         stepper.pulse = self._pulse
         self._initial = self._save()
         self._order: Connect | None = None
@@ -100,9 +113,7 @@ class AgentLoop:
             for start in range(order.tick, rules.ticks, rules.block):
                 if not rules.realtime:
                     self._wait_until(lambda: self.tick < self._recorded + WINDOW * rules.block)
-                stop, size = min(start + rules.block, rules.ticks), self._stepper.chunk
-                chunks = [self._run_chunk(tick, min(size, stop - tick)) for tick in range(start, stop, size)]
-                self._report(order.epoch, start, np.concatenate(chunks))
+                self._report(order.epoch, start, self._run_block(start))
         except LinkBroken as broken:
             self._uplink.send(Broken(order.epoch, broken.source, broken.tick))
 
@@ -124,10 +135,23 @@ class AgentLoop:
         ]
         return [stage for stage in stages if stage]
 
-    def _run_chunk(self, start: int, total: int) -> Array:
-        """The tick loop. It returns the rows for the record."""
-        stages, stride = self._tick, self._stride
-        self._stepper.begin_chunk(start, total)
+    def _run_block(self, start: int) -> Array:
+        """Return the rows for the record."""
+        self._wait_until(lambda: start in self._nominal or not self._stepper.plan.nominal)
+        nominal, size = self._nominal.pop(start, None), self._stepper.chunk
+        count = min(self._rules.block, self._rules.ticks - start)
+        chunks = (
+            self._run_chunk(
+                start + row, min(size, count - row), None if nominal is None else nominal[row : row + size]
+            )
+            for row in range(0, count, size)
+        )
+        return np.concatenate(list(chunks))
+
+    def _run_chunk(self, start: int, total: int, nominal: Array | None) -> Array:
+        """The tick loop."""
+        stages, stride = self._tick_stages, self._stride
+        self._stepper.begin_chunk(start, total, nominal)
         for row in range(0, total, stride):
             self.tick = tick = start + row
             count = stride if row + stride <= total else total - row
@@ -145,6 +169,11 @@ class AgentLoop:
         refused, self._publisher.refused = self._publisher.refused, 0
         clipped, self._stepper.clipped = self._stepper.clipped, 0
         fit = self._stepper.monitor.take_fit()
+        final = (
+            self._stepper.plant_state()
+            if self._stepper.plan.schedule and self.tick == self._rules.ticks
+            else None
+        )
 
         def report() -> Report:
             return Report(
@@ -159,6 +188,7 @@ class AgentLoop:
                 missed=missed,
                 timing=timing,
                 fit=fit,
+                final=final,
             )
 
         self._unsent.append(report)
@@ -171,7 +201,8 @@ class AgentLoop:
             self._uplink.send(self._unsent.pop(0)())
 
     def _save(self) -> Checkpoint:
-        return Checkpoint(self._stepper.save(), tuple(link.save() for link in self._links.values()))
+        links = tuple(link.save() for link in self._links.values())
+        return Checkpoint(self._stepper.save(), links, {k: each.state for k, each in self._stand_ins.items()})
 
     def _restore(self, order: Connect) -> None:
         try:
@@ -181,6 +212,8 @@ class AgentLoop:
         self.tick = self._recorded = order.tick
         self._started = False
         self._stepper.restore(order.tick, saved.stepper)
+        for source, stand_in in self._stand_ins.items():
+            stand_in.state = saved.stand_ins[source]
         self._publisher.begin(order.epoch, order.gone)
         for (name, link), state in zip(self._links.items(), saved.links, strict=True):
             link.restore(state)
@@ -230,6 +263,8 @@ class AgentLoop:
                     self._recorded = order.ticks
                 case Go() if order.epoch == self._publisher.epoch:
                     self._started, self._pace.origin = True, order.origin
+                case NominalRows():
+                    self._nominal[order.tick] = order.rows
                 case Peer():
                     self._links[order.name].reconnect(order.address, self._publisher.epoch)
                 case Connect():

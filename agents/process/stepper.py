@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, spans
 from ..buffer import TickBuffer
+from ..control.filter import News
 from ..control.fusing import RowMap, RowScan
 from ..control.law import Sends
 from ..control.laws import law_for
@@ -29,7 +30,9 @@ Stage: TypeAlias = Callable[[int, int, int], object]  # of the first tick, its r
 
 
 class Stepper(ABC):
-    """The state's columns are the law's, then `pushed`, then the plant's. The drive ends with the push."""
+    """The state's columns are the law's, then `pushed`, then the plant's. The drive ends with the push
+    and the nominal's y and u, where there are any.
+    """
 
     # What is done before the messages of a tick are received, and after its own are sent.
     measure: Stage | None = None
@@ -38,7 +41,9 @@ class Stepper(ABC):
     def __init__(self, plan: Plan, rules: SharedSettings, *, plant_states: int, drive: list[int]) -> None:
         self.plan = plan
         self.law = law = law_for(plan)
-        self.monitor = FitMonitor(plan.time_constant, plan.pushes, stops=not rules.allow_divergence)
+        self.monitor = FitMonitor(
+            plan.time_constant, plan.pushes, stops=law.m > 0 and not rules.allow_divergence
+        )
         self.pulse: Callable[[], None] = lambda: None  # called between slow steps
         self.clipped = 0  # ticks at which the plant applied another input
         self.chunk = (
@@ -47,11 +52,15 @@ class Stepper(ABC):
         # A batch holds the messages of ticks that have been run already.
         self.sends = Sends.AFTER_RECEIVING if rules.batch > 1 or not law.parts else law.sends
         self.first_message_row = 0 if self.sends is Sends.AHEAD else 1
+        self._noise_unit = max(rules.noise, 1.0)  # noise that was asked for is no misfit
         self._rng = stream(rules.seed, plan.name)
 
         pushes = bool(plan.pushes)
         state = [len(law.start), law.filter.size * pushes, plant_states]
-        inbox, drive = sum(link.numbers for link in plan.inlinks), [*drive, law.n * pushes]
+        inbox, drive = (
+            sum(link.numbers for link in plan.inlinks),
+            [*drive, law.n * pushes, (len(plan.model.C) + law.m) * plan.nominal],
+        )
         self.buffer = buffer = TickBuffer(
             self.chunk,
             message=law.parts[-1].stop if law.parts else 0,
@@ -62,7 +71,9 @@ class Stepper(ABC):
             drive=sum(drive),
         )
         self._reads = buffer.rows[:-1, buffer.state.start :]
-        self._s, self._pushed, self._x, self._inbox, *self._drive, self._push = spans([*state, inbox, *drive])
+        self._s, self._pushed, self._x, self._inbox, *self._drive, self._push, self._nominal = spans(
+            [*state, inbox, *drive]
+        )
 
         self._announce = None
         written = slice(0, buffer.state.stop)
@@ -71,10 +82,14 @@ class Stepper(ABC):
             self._announce = RowMap(self._message, self._reads, writes, constant=law.constant)
             written = slice(buffer.message.stop, buffer.state.stop)
         self._writes = buffer.rows[1:, written]
-        self._tick = RowMap(self._step, self._reads, self._writes, constant=law.constant)
-        self.step = self._tick.step
+        self._tick_map = RowMap(self._step, self._reads, self._writes, constant=law.constant)
         x0, rng = plan.model.x0[:plant_states], save_stream(self._rng)
-        self.restore(0, StepperState(law=law.start, x=x0, inbox=buffer.previous_inbox, noise=rng))
+        self.restore(
+            0,
+            StepperState(
+                law=law.start, x=x0, inbox=buffer.previous_inbox, noise=rng, covariance=law.filter.covariance
+            ),
+        )
 
     @abstractmethod
     def _y(self, read: Array) -> Array:
@@ -92,8 +107,26 @@ class Stepper(ABC):
     def end_chunk(self, tick: int, count: int) -> Array:
         """Return the chunk's rows of [x, u, y], and carry the state over to the next."""
 
-    def begin_chunk(self, tick: int, count: int) -> None:
+    @abstractmethod
+    def plant_state(self) -> Array:
+        """Between chunks: the plant's state, or NaN where it is not known."""
+
+    def step(self, tick: int, row: int) -> None:
+        """One tick, once the filter is prepared for it."""
+        (self._tick_map.step if self.law.filter.steady else self._tick_map.by_equations)(tick, row)
+
+    def _sense(self, tick: int, row: int) -> None:
+        """Once y is known: prepare the filter, and form a message that waits only for that."""
+        own = self.law.filter
+        if own.covariance is not None or not own.steady:
+            own.prepare(tick)
+        if self._announce:
+            (self._announce.step if own.steady else self._announce.by_equations)(tick, row)
+
+    def begin_chunk(self, tick: int, count: int, nominal: Array | None = None) -> None:
         """Fill in what is known beforehand of the next `count` ticks."""
+        if nominal is not None:
+            self._reads[:count, self._nominal] = nominal
         if self.plan.pushes:
             self._reads[:, self._push] = 0
         for push in self.plan.pushes:
@@ -109,6 +142,7 @@ class Stepper(ABC):
             noise=save_stream(self._rng),
             pushed=first[self._pushed],
             message=buffer.rows[0, buffer.message].copy() if self.sends is Sends.AHEAD else None,
+            covariance=self.law.filter.covariance,
         )
 
     def restore(self, tick: int, saved: StepperState) -> None:
@@ -119,19 +153,23 @@ class Stepper(ABC):
             buffer.rows[0, buffer.message] = saved.message
         elif self.sends is Sends.AHEAD:
             buffer.rows[0, buffer.message] = self.law.message(tick, saved.law, None, saved.inbox)
+        self.law.filter.covariance = saved.covariance
         self.monitor.reset()
 
     def close(self) -> None:  # noqa: B027
         """The run is over, however it ended."""
 
     def _message(self, tick: int, read: Array) -> Array:
-        s = read[self._s]
-        return self.law.message(tick, s, self.law.measure(tick, s, self._y(read)), read[self._inbox])
+        return self.law.message(tick, read[self._s], self._news(tick, read, self._y(read)), read[self._inbox])
+
+    def _news(self, tick: int, read: Array, y: Array) -> News:
+        expected = read[self._nominal][: len(y)] if self.plan.nominal else 0
+        return self.law.measure(tick, read[self._s], y - expected)
 
     def _control(self, tick: int, read: Array, excess: Array | None) -> tuple[Array, list[Array]]:
         """The applied input, and what a step writes up to the plant's state."""
         law, s, inbox, y = self.law, read[self._s], read[self._inbox], self._y(read)
-        news = law.measure(tick, s, y)
+        news = self._news(tick, read, y)
         asked = law.control(tick, s, news, inbox)
         excess = np.zeros_like(asked) if excess is None else excess
         s_next = law.advance(tick, s, news, inbox, asked, excess)
@@ -150,8 +188,9 @@ class Stepper(ABC):
             unexplained = unexplained - explained.innovation
             pushed = law.filter.advance(tick, pushed, explained, 0 * asked)
             pushed[: law.n] -= read[self._push]
-        whitened = law.filter.whitened(tick, s[: law.filter.size], unexplained)
-        return asked + excess, [message, asked + excess, y, whitened, s_next, pushed]
+        whitened = law.filter.whitened(tick, s[: law.filter.size], unexplained) / self._noise_unit
+        applied = asked + excess + (read[self._nominal][len(y) :] if self.plan.nominal else 0)
+        return applied, [message, applied, y, whitened, s_next, pushed]
 
     def _recorded(self, tick: int, x: Array, excess: Array | None) -> Array:
         buffer, count = self.buffer, len(x)
@@ -169,35 +208,36 @@ class SimulationStepper(Stepper):
         self._plant = LinearPlant(plan.model)
         super().__init__(plan, rules, plant_states=len(plan.model.A), drive=[len(plan.model.noise)])
         self._scan = None
-        if rules.batch > 1 and self._tick.matrix is not None:
-            self._scan = RowScan(self._tick.matrix, self._reads, self._writes, self._x.stop)
+        if rules.batch > 1 and self._tick_map.matrix is not None:
+            self._scan = RowScan(self._tick_map.matrix, self._reads, self._writes, self._x.stop)
         self._announced = -1  # the tick whose message `measure` has formed
         if self._announce:
             self.measure = self._measure
 
-    def begin_chunk(self, tick: int, count: int) -> None:
-        super().begin_chunk(tick, count)
+    def begin_chunk(self, tick: int, count: int, nominal: Array | None = None) -> None:
+        super().begin_chunk(tick, count, nominal)
         self._announced = -1
         self._reads[:count, self._drive[0]] = self._rng.standard_normal((count, len(self.plan.model.noise)))
 
     def _measure(self, tick: int, row: int, count: int) -> None:
-        assert self._announce
-        self._announce.step(tick, row)
+        self._sense(tick, row)
         self._announced = tick
 
     def run(self, tick: int, row: int, count: int) -> None:
-        if count == 1 and (not self._announce or self._announced == tick):
+        if self._announced == tick:
             self.step(tick, row)
-        elif self._scan and count >= SCAN_LIMIT:
-            self._scan.steps(row, count)
-        elif self._tick.matrix is not None and not self._announce:
-            self._tick.fused_steps(row, count)
-        else:
+        elif self._tick_map.matrix is None or self._announce or self.law.filter.covariance is not None:
             for k in range(count):
-                if self._announce:
-                    self._announce.step(tick + k, row + k)
+                self._sense(tick + k, row + k)
                 self.step(tick + k, row + k)
                 self.pulse()
+        elif self._scan and count >= SCAN_LIMIT:
+            self._scan.steps(row, count)
+        else:
+            self._tick_map.fused_steps(row, count)
+
+    def plant_state(self) -> Array:
+        return self._reads[0, self._x].copy()
 
     def end_chunk(self, tick: int, count: int) -> Array:
         rows = self._recorded(tick, self._reads[:count, self._x], None)
@@ -235,19 +275,22 @@ class OutsideStepper(Stepper):
         # Overdue before the coordinator's deadline, so that the message can give the cause.
         self._plant = GuardedPlant(factory, spec, 0.7 * rules.timeout)
 
-    def begin_chunk(self, tick: int, count: int) -> None:
-        super().begin_chunk(tick, count)
+    def begin_chunk(self, tick: int, count: int, nominal: Array | None = None) -> None:
+        super().begin_chunk(tick, count, nominal)
         self._excess[:] = 0
         self._pushed_rows = set(np.flatnonzero(self._reads[:, self._push].any(axis=1)).tolist())
 
     def _measure(self, tick: int, row: int, count: int) -> None:
         self._plant.measure(self._y_rows[row])
         self._plant.state(self._x_rows[row])
-        if self._announce:
-            self._announce.step(tick, row)
+        self._sense(tick, row)
 
     def run(self, tick: int, row: int, count: int) -> None:
         self.step(tick, row)
+
+    def plant_state(self) -> Array:
+        self._plant.state(x := np.empty(self.law.n))
+        return x
 
     def _apply(self, tick: int, row: int, count: int) -> None:
         u = self._u_rows[row]

@@ -56,7 +56,7 @@ def encode(numbers: Array, precision: Precision, tick: int) -> memoryview:
     """The payload for these rows, of which the first is at `tick`."""
     with np.errstate(over="raise"):
         try:
-            return np.ascontiguousarray(numbers, DTYPES[precision]).view(np.uint8).data.cast("B")
+            return np.ascontiguousarray(numbers, DTYPES[precision]).reshape(-1).view(np.uint8).data
         except FloatingPointError:
             limit, sizes = float(np.finfo(DTYPES[precision]).max), np.abs(numbers).max(axis=1)
             row = int((sizes > limit).argmax())

@@ -4,18 +4,19 @@ import numpy as np
 
 from ..arrays import spans
 from ..buffer import TickBuffer
+from ..control.law import Law
 from ..plan import SharedSettings
 from .frames import DTYPES
 from .subscriber import Subscriber
 
 
 class Inbox:
-    def __init__(
-        self, buffer: TickBuffer, rules: SharedSettings, links: list[Subscriber], fade: float
-    ) -> None:
-        self._previous, self._fade = buffer.previous_inbox, fade
+    def __init__(self, buffer: TickBuffer, rules: SharedSettings, links: list[Subscriber], law: Law) -> None:
+        self._previous = buffer.previous_inbox
+        self.stand_ins = {link.link.source: law.stand_in(link.link) for link in links}
         self._dtype = DTYPES[rules.precision]
-        self._verbatim = rules.precision == "float64"
+        self._followed = any(stand_in.follows for stand_in in self.stand_ins.values())
+        self._verbatim = rules.precision == "float64" and not self._followed
         self._rows = buffer.rows[:, buffer.inbox]
         self._bytes = buffer.bytes
         self._row_bytes, self._offset = buffer.row_bytes, 8 * buffer.inbox.start
@@ -36,25 +37,24 @@ class Inbox:
                 if (payload := link.take_one(tick, deadline)) and self._verbatim:
                     self._bytes[at + start : at + stop] = payload
                 else:
-                    self._place(payload, row, part)
+                    self._place(link, payload, row, part)
             return
         for link, _, _, part in self._slots:
-            if all(payloads := link.take(tick, count)):
+            if all(payloads := link.take(tick, count)) and not self._followed:
                 numbers = np.frombuffer(b"".join(filter(None, payloads)), self._dtype)
                 self._rows[row : row + count, part] = numbers.reshape(count, -1)
             else:
                 for k, payload in enumerate(payloads):
-                    self._place(payload, row + k, part)
+                    self._place(link, payload, row + k, part)
 
     def late(self) -> int:
         """How many messages have been late in this block."""
         return sum(slot[0].late for slot in self._slots)
 
-    def _place(self, payload: bytes | None, row: int, part: slice) -> None:
+    def _place(self, link: Subscriber, payload: bytes | None, row: int, part: slice) -> None:
+        stand_in = self.stand_ins[link.link.source]
         if payload:
             self._rows[row, part] = np.frombuffer(payload, self._dtype)
-            return
-        # Holding the last message bridges a short gap; fading it leaves the agent alone after a long one.
-        faded = self._fade * (self._rows[row - 1] if row else self._previous)[part]
-        faded[np.abs(faded) < 1e-150] = 0  # subnormal numbers are slow
-        self._rows[row, part] = faded
+            stand_in.arrived(self._rows[row, part])
+        else:
+            self._rows[row, part] = stand_in.missing((self._rows[row - 1] if row else self._previous)[part])

@@ -10,7 +10,7 @@ from . import codec
 # Raise this only with a change that an agent of the last version could neither ignore nor be refused for.
 VERSION = 1
 # What this release's agents can do beyond the first of that version. docs/wire.md describes each.
-FEATURES = ("current", "gone")
+FEATURES = ("current", "gone", "nominal", "varying", "free_motion")
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class Report:
     missed: int
     timing: Array  # in real time, each tick's [jitter, latency]
     fit: tuple[float, int] = (0.0, 0)  # the sum of its squared whitened innovations, and their number
+    final: Array | None = None  # at the end of a horizon, the state after the last tick
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,14 @@ class Recorded:
     ticks: int
 
 
+@dataclass(frozen=True, eq=False)
+class NominalRows:
+    """This agent's share of the nominal, for the block that starts at `tick`."""
+
+    tick: int
+    rows: Array  # [C x̄, ū]
+
+
 @dataclass(frozen=True)
 class Peer:
     """An ancestor has come back at `address`, or with None is gone."""
@@ -135,7 +144,7 @@ class Stop:
 
 
 FromAgent: TypeAlias = Hello | Bound | Ready | Alive | Report | Broken | Leave
-ToAgent: TypeAlias = Welcome | Connect | Go | Clock | Recorded | Peer | Stop
+ToAgent: TypeAlias = Welcome | Connect | Go | Clock | Recorded | NominalRows | Peer | Stop
 # The tags and the fields' names are the wire format, whatever the classes are called.
 _KINDS: dict[str, type] = {
     "Hello": Hello,
@@ -150,6 +159,7 @@ _KINDS: dict[str, type] = {
     "Go": Go,
     "Clock": Clock,
     "Recorded": Recorded,
+    "Nominal": NominalRows,
     "Peer": Peer,
     "Stop": Stop,
 }

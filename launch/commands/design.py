@@ -1,6 +1,8 @@
 """`launch design`: the gains, S⁻¹ and the costs, without running."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from ..console import note, out, print_json, print_table
@@ -11,7 +13,7 @@ if TYPE_CHECKING:
     from ...runtime.design.analysis.comparison import Comparison
     from ...runtime.graph import Graph
     from ...runtime.information import Information
-    from ...runtime.problem import Gains, Problem
+    from ...runtime.problem import Problem
 
 _FEW_AGENTS = 12
 _FEW_NUMBERS = 1000
@@ -20,6 +22,7 @@ _COSTS = {
     "optimal": "the best on this graph",
     "predicted": "these gains, run at this dt",
     "isolated": "no links",
+    "nominal": "of each, for the route and the start",
 }
 
 
@@ -48,16 +51,6 @@ def design(
         _show(problem, information, found)
 
 
-def _costs(found: "Comparison", kind: "Gains") -> dict[str, float | None]:
-    gains = found.gains[kind]
-    return {
-        "optimal": gains.optimal,
-        "centralized": gains.centralized,
-        "isolated": gains.isolated,
-        "predicted": found.predicted.get(kind),
-    }
-
-
 def _document(problem: "Problem", graph: "Graph", found: "Comparison") -> dict[str, Any]:
     return {
         "agents": graph.order,
@@ -68,7 +61,7 @@ def _document(problem: "Problem", graph: "Graph", found: "Comparison") -> dict[s
         "sampled": None,
         "estimator": problem.estimator,
         "optimal_by_estimator": found.by_estimator or None,
-    } | {kind: {"F": gains.F, "L": gains.L, **_costs(found, kind)} for kind, gains in found.gains.items()}
+    } | {kind: {"F": gains.F, "L": gains.L, **asdict(gains.costs)} for kind, gains in found.gains.items()}
 
 
 def _show(problem: "Problem", information: "Information", found: "Comparison") -> None:
@@ -96,10 +89,11 @@ def _show(problem: "Problem", information: "Information", found: "Comparison") -
     else:
         out.print("The gains are too many to show here: --json prints them all.\n")
 
-    costs = [_costs(found, kind) for kind in found.gains]
+    costs = [asdict(column.costs) for column in found.gains.values()]
+    shown = {key: meaning for key, meaning in _COSTS.items() if key != "nominal" or costs[0][key]}
     print_table(
         ["cost", "", *found.gains],
-        ([key, meaning, *_cells([column[key] for column in costs])] for key, meaning in _COSTS.items()),
+        ([key, meaning, *_cells([column[key] for column in costs])] for key, meaning in shown.items()),
         left=2,
     )
     if found.by_estimator:
@@ -121,10 +115,14 @@ def _what_the_estimator_is_worth(problem: "Problem", found: "Comparison") -> str
 
 
 def _cells(costs: Sequence[float | None]) -> list[str]:
-    return ["unstable" if cost is None else f"{cost:#.7g}" for cost in costs]
+    return [
+        "unstable" if cost is None else "infinite" if math.isinf(cost) else f"{cost:#.7g}" for cost in costs
+    ]
 
 
 def _print_matrix(title: str, matrix: "Array") -> None:
+    if not matrix.size:
+        return
     cells = [[f"{value:.4g}" for value in row] for row in (matrix + 0.0).tolist()]  # + 0.0 turns -0 into 0
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ("  " + " ".join(map(str.rjust, row, widths)) for row in cells)

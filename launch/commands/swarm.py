@@ -36,6 +36,10 @@ class RunOptions:
     seed: o.Seed = None
     gains: o.Gains = None
     estimator: o.Estimator = None
+    noise: Annotated[
+        float,
+        Option(metavar="SCALE", help="Scale the simulated noise, not the design. 0 gives clean responses."),
+    ] = 1.0
     out: Annotated[Path | None, Option(metavar="DIR", help="New folder for the run.")] = None
     runs: Annotated[
         Path, Option(metavar="DIR", envvar="SWARMLQG_RUNS", help="Where runs go without --out.")

@@ -11,11 +11,11 @@ from ...agents.choices import Precision, Protocol
 from ...agents.errors import InputError, SwarmError
 from ...runtime import capacity
 from ...runtime.coordinator.watcher import AgentStatus, Watcher
-from ...runtime.design import design
+from ...runtime.design import Design, design
 from ...runtime.information import Information
 from ...runtime.problem import Problem
 from ...runtime.protocols import PROTOCOLS
-from ...runtime.record.cost import CostMeter, stage_costs
+from ...runtime.record.cost import CostMeter
 from ...runtime.record.reader import Record
 from ...runtime.settings import Settings, conditions
 from ...runtime.swarm import Placement, run_swarm
@@ -51,12 +51,14 @@ class Row:
 
 def default_ticks(problem: Problem, *, sweep: bool) -> int:
     """About as much work for any swarm. A sweep has more runs, and needs fewer ticks on common noise."""
+    if problem.horizon:
+        return problem.ticks
     most = 2000 if sweep else 5000
     return min(max(10 * most // (len(problem.agents) + Information(problem).link_count), 200), most)
 
 
 def default_tick_lengths(problem: Problem) -> list[float]:
-    if problem.time == "discrete":
+    if problem.time == "discrete" or problem.horizon:
         return [problem.dt]
     return [float(f"{multiple * problem.dt:.15g}") for multiple in _MULTIPLES]
 
@@ -84,18 +86,18 @@ class Study:
         """Fill in the rows. Raises InputError if no tick length has a design."""
         capacity.check_links(Information(self.problem), local=True)
         with TemporaryDirectory(prefix="swarmlqg-payload-") as folder, _Progress(len(self.rows)) as progress:
-            for row, problem, information in self._designed_rows(progress):
-                self._fill(row, problem, information, Path(folder), progress)
+            for row, problem, designed in self._designed_rows(progress):
+                self._fill(row, problem, designed, Path(folder), progress)
                 progress.done += 1
                 if progress.stop_requested:
                     raise SwarmError(progress.stop_requested)
 
-    def _designed_rows(self, watcher: Watcher) -> Iterator[tuple[Row, Problem, Information]]:
+    def _designed_rows(self, watcher: Watcher) -> Iterator[tuple[Row, Problem, Design]]:
         refusals: list[InputError] = []
         for dt in self._tick_lengths:
             problem, rows = replace(self.problem, dt=dt), [row for row in self.rows if row.dt == dt]
             try:
-                designed = design(problem, progress=watcher.designing)
+                designed = design(problem, progress=watcher.designing, ticks=self.settings.ticks)
             except InputError as refusal:
                 refusals.append(refusal)
                 for row in rows:
@@ -103,15 +105,15 @@ class Study:
                 continue
             for row in rows:
                 row.cost.predicted = designed.costs.predicted
-                yield row, replace(problem, protocol=row.protocol, notes=()), designed.information
+                yield row, replace(problem, protocol=row.protocol, notes=()), designed
         if len(refusals) == len(self._tick_lengths):
             raise refusals[0]
 
-    def _fill(
-        self, row: Row, problem: Problem, information: Information, folder: Path, watcher: Watcher
-    ) -> None:
-        settings = replace(self.settings, precision=row.precision)
-        if obstacle := PROTOCOLS[row.protocol].obstacle(conditions(problem, information, settings)):
+    def _fill(self, row: Row, problem: Problem, designed: Design, folder: Path, watcher: Watcher) -> None:
+        settings, information = replace(self.settings, precision=row.precision), designed.information
+        if obstacle := PROTOCOLS[row.protocol].obstacle(
+            conditions(problem, information, settings, drifts=designed.drifts)
+        ):
             row.reason, row.cost.predicted = obstacle, None
             return
         row.predicted = traffic.predicted(problem, information, row.protocol, settings)
@@ -131,7 +133,7 @@ class Study:
         if row.precision == "float64":
             row.cost.rounding = row.cost.rounding_stderr = 0.0
         elif baseline.exists():
-            difference = _paired_difference(problem, Record(out), Record(baseline))
+            difference = _paired_difference(Record(out), Record(baseline))
             row.cost.rounding, row.cost.rounding_stderr = difference.mean, difference.stderr
         # The caveats are about a run's own cost, and paired runs show only their difference.
         caveats = [] if self._paired else summary["caveats"]
@@ -156,9 +158,9 @@ class _Progress(Display):
         super().running(self.done * total + ticks, self._runs * total, agents)
 
 
-def _paired_difference(problem: Problem, run: Record, baseline: Record) -> CostMeter:
+def _paired_difference(run: Record, baseline: Record) -> CostMeter:
     """Tick by tick, so that the noise which the two runs share cancels, in the standard error too."""
     meter = CostMeter()
     for ours, theirs in zip(run.blocks(), baseline.blocks(), strict=True):
-        meter.add(stage_costs(problem, ours.x, ours.u) - stage_costs(problem, theirs.x, theirs.u))
+        meter.add(run.cost.of(ours) - baseline.cost.of(theirs))
     return meter

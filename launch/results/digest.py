@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...agents.arrays import Array
-from ...runtime.record.cost import CostMeter, stage_costs
+from ...runtime.record.cost import CostMeter
 from ...runtime.record.reader import Record
 from .formation import Formation, trace_formation
 from .traffic import LinkTraffic, TrafficMeter
@@ -56,7 +56,7 @@ def digest(record: Record, most_bins: int) -> Digest:
         traffic.add(block)
         for letter, envelope in envelopes.items():
             envelope.add(block.tick, getattr(block, letter))
-        costs = stage_costs(problem, block.x, block.u)
+        costs = record.cost.of(block)
         cuts = [block.tick, *range((block.tick // step + 1) * step, block.stop, step), block.stop]
         for start, stop in pairwise(cuts):
             meter.add(costs[start - block.tick : stop - block.tick])

@@ -12,7 +12,6 @@ from mcap.records import Channel, Header, Metadata, Schema
 from ...agents.arrays import Index
 from ...agents.errors import InputError
 from ...runtime.problem import Problem
-from ...runtime.record.cost import stage_costs
 from ...runtime.record.reader import Record
 from .decimals import decimal_lines
 from .formation import Formation, trace_formation
@@ -86,7 +85,7 @@ class _TickMessages:
         """Channels, times in nanoseconds and messages, in order of time."""
         places = self._formation.slots + self._formation.offsets(stretch.x)
         places = np.pad(places, [(0, 0), (0, 0), (0, 3 - places.shape[2])]).reshape(len(places), -1)
-        costs = stage_costs(self._problem, stretch.x, stretch.u)
+        costs = self._problem.stage_costs(stretch.x, stretch.u)
         numbers = np.column_stack([np.hstack(stretch).take(self._order, axis=1), costs, places])
         known = np.logical_and.reduceat(np.isfinite(numbers), self._part_starts, axis=1)
         fills, count = tuple(decimal_lines(numbers, self._blank_widths).split(b"\n")), len(self._blank_widths)

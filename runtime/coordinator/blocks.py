@@ -7,6 +7,7 @@ import numpy as np
 from ...agents.plan import SharedSettings
 from ...agents.transport.frames import Count
 from ...agents.transport.messages import Report
+from ..design.missions.nominal import Nominal
 from ..information import Information
 from ..problem import Problem
 from ..record.format import Block
@@ -20,8 +21,9 @@ class BlockAssembler:
         rules: SharedSettings,
         ticks: int,
         states: dict[str, bytes],
+        nominal: Nominal | None = None,
     ) -> None:
-        self._problem, self._rules = problem, rules
+        self._problem, self._rules, self._nominal = problem, rules, nominal
         self.ticks = ticks  # in whole blocks
         self.states = dict(states)
         self._links = {link: i for i, link in enumerate(information.links)}
@@ -52,6 +54,7 @@ class BlockAssembler:
             or report.received.shape != (len(self._into[name]), len(Count))
             or report.sent.shape != (len(self._out_of[name]), len(Count))
             or report.timing.shape != (count * self._rules.realtime, 2)
+            or (report.final is not None and report.final.shape != (agent.n,))
             or not all(0 <= number < 2**40 for number in (report.refused, report.clipped, report.missed))
         ):
             return False
@@ -72,6 +75,7 @@ class BlockAssembler:
         received, sent = np.zeros((2, len(self._links), len(Count)), np.int64)
         events = np.zeros((len(problem.agents), 3), np.int64)
         fit = np.zeros((len(problem.agents), 2))
+        final = np.full(x.shape[1], np.nan) if problem.horizon and tick + count == self._rules.ticks else None
         states: dict[str, bytes] = {}
         for i, agent in enumerate(problem.agents):
             name, n, m = agent.name, agent.n, agent.m
@@ -82,10 +86,13 @@ class BlockAssembler:
                 received[self._into[name]], sent[self._out_of[name]] = report.received, report.sent
                 events[i] = report.refused, report.clipped, report.missed
                 fit[i] = report.fit
+                if final is not None and report.final is not None:
+                    final[problem.x_slices[name]] = report.final
                 states[name] = report.state
+        nominal_cost = self._nominal and self._nominal.rows(tick, tick + count).cost
         self.ticks += count
         self.states.update(states)
-        return Block(tick, x, u, y, states, received, sent, events, outside, fit)
+        return Block(tick, x, u, y, states, received, sent, events, outside, fit, final, nominal_cost)
 
     def _length(self, tick: int) -> int:
         return min(self._rules.block, self._rules.ticks - tick)

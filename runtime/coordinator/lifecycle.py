@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...agents.errors import InputError
-from ...agents.plan import SharedSettings
+from ...agents.plan import WINDOW, SharedSettings
 from ...agents.transport import messages as m
 from ...agents.transport.codec import Malformed
 from ...agents.transport.sockets import endpoint
@@ -34,6 +34,7 @@ from .events import (
     Trigger,
     Written,
 )
+from .feed import NominalFeed
 from .roster import Roster, Seat
 
 
@@ -55,6 +56,7 @@ class Lifecycle:
         assembler: BlockAssembler,
         welcome: Callable[[str], m.Welcome],
         now: float,
+        feed: NominalFeed | None = None,
     ) -> None:
         self.roster = Roster(information.names, rules, supervision.features, now)
         self.deadlines = Deadlines(self.roster, rules, now, local=supervision.local)
@@ -64,7 +66,7 @@ class Lifecycle:
         self.refused = 0
         self.started: float | None = None
         self._information, self._rules, self._supervision = information, rules, supervision
-        self._assembler, self._welcome = assembler, welcome
+        self._assembler, self._welcome, self._feed = assembler, welcome, feed
         self._seats = self.roster.seats
         self._epoch = 0
         self._origin = 0.0
@@ -140,11 +142,25 @@ class Lifecycle:
         if block.stop == self._rules.ticks:
             self.end("complete", None)
         elif not self._rules.realtime:
+            self._hand_out_nominal()
             self._tell_all(m.Recorded(block.stop))
+
+    def _hand_out_nominal(self) -> None:
+        """As far as any agent may get before the next call."""
+        if not self._feed:
+            return
+        rules, reached = self._rules, self._assembler.ticks
+        if rules.realtime:  # the clock does not wait for the record, nor for a coordinator that is held up
+            clock = self._tick_at(self._now) if self.phase is Phase.RUN else reached
+            reached = max(clock, reached) + min(rules.timeout / rules.dt, 100 * rules.block)
+        for name, rows in self._feed.up_to(reached + WINDOW * rules.block):
+            self._tell(self._seats[name], rows)
 
     def _check_deadlines(self) -> None:
         for seat, what in self.deadlines.failed(self._now):
             self._fail(seat, what)
+        if self._rules.realtime and self.phase is Phase.RUN:
+            self._hand_out_nominal()
         stalled = (self._now - self.deadlines.moved) / self._rules.timeout
         if self.phase is Phase.GATHER:
             self._check_vacancies()
@@ -231,11 +247,14 @@ class Lifecycle:
         if all(seat.address for seat in self.roster.flying()) and self._fire(Trigger.ALL_BOUND):
             for seat in self.roster.flying():
                 self._connect(seat, self._assembler.ticks)
+            self._hand_out_nominal()
 
     def _connect(self, seat: Seat, tick: int) -> None:
         addresses = {k: self._seats[k].address for k in self._information.senders[seat.name]}
         gone = tuple(j for j in self._information.receivers[seat.name] if self._seats[j].down)
         self._tell(seat, m.Connect(self._epoch, tick, self._assembler.states.get(seat.name), addresses, gone))
+        if self._feed:
+            self._feed.restart(seat.name, tick)
 
     def _go_when_ready(self) -> None:
         if all(seat.ready for seat in self.roster.flying()) and self._fire(Trigger.ALL_READY):
@@ -250,6 +269,7 @@ class Lifecycle:
         if tick < self._rules.ticks:
             seat.down, self._assembler.due[seat.name] = False, tick
             self._connect(seat, tick)
+            self._hand_out_nominal()
             self._tell(seat, m.Go(self._epoch, self._origin))
             self._tell_descendants(seat)
             self.actions.append(Note(f"agent {seat.name} rejoins at tick {tick:,}"))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from ...agents.arrays import Array
+from ...agents.plan import GainSchedule
 from ..graph import Graph
 from ..information import Information
 from ..problem import Problem
@@ -16,11 +17,12 @@ class TickFilter:
     L: Array  # n by p: L, or G L for continuous gains
     K: Array  # n by p: Y C' Σ⁻¹, which corrects the estimate of this tick's state
     innovation: Array  # p by p: Σ, the covariance of e
+    Y: Array  # n by n: the covariance of its error
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SwarmGains:
-    """By agent. Gains carry the paper's sign: A + B F and A + L C are stable."""
+    """By agent. Gains carry the paper's sign: A + B F and A + L C are stable, but for free motion."""
 
     problem: Problem = field(repr=False)
     information: Information = field(repr=False)
@@ -33,6 +35,8 @@ class SwarmGains:
     staged: dict[str, tuple[Array, ...]] = field(repr=False)
     # Under the current estimator: the gain from this tick's -L e, and then K e if the cost has a cross term.
     immediate: dict[str, Array] = field(repr=False)
+    # Under a horizon, those of every tick. `F` and `immediate` are then the first's, `filters` the last's.
+    schedules: dict[str, GainSchedule] = field(repr=False, default_factory=dict[str, GainSchedule])
 
     @property
     def graph(self) -> Graph:

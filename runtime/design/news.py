@@ -1,4 +1,4 @@
-"""How an agent's audience answers its news. Verification and realizations use it; the agents do not."""
+"""How an agent's audience responses its news. Verification and realizations use it; the agents do not."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,8 +18,8 @@ class NewsResponse:
     η(t) = Σ states[a] h(t-a) + ζ(t)        ζ(t+1) = loop ζ(t) + states[D] h(t+1-D)
     ν̃(t) = Σ inputs[a] h(t-a) + F ζ(t)
 
-    The news h(0) is the start state, and then h(t) = -L e(t-1). Under the current estimator h(t) is e(t),
-    below n entries that hold the start state at first and then zeros, and D is at least 1.
+    The news h(0) is the start state, and then h(t) = -L e(t-1). Under the current estimator its first n
+    entries are the start state and then zeros, and the rest is what `immediate` takes. D is then at least 1.
     """
 
     states: tuple[Array, ...]
@@ -32,17 +32,15 @@ def news_response(gains: SwarmGains, name: str, models: Mapping[str, Dynamics]) 
     members = [models[other] for other in gains.information.audience[name]]
     A = block_diag([model.A for model in members], format="csr")
     B = block_diag([model.B for model in members], format="csr")
-    F, Fe, staged = gains.F[name], gains.Fe(name), gains.staged[name]
+    F, immediate, staged = gains.F[name], gains.immediate.get(name), gains.staged[name]
     E = np.eye(F.shape[1], len(members[0].A))
     states: list[Array] = [E]
     inputs: list[Array] = []
-    if Fe is not None:
+    if immediate is not None:
         first, *staged = staged or [F]
-        inputs = [np.hstack([first @ E, Fe])]
-        states = [
-            np.hstack([E, 0 * E @ gains.L[name]]),
-            np.hstack([A @ E, -E @ gains.L[name]]) + B @ inputs[0],
-        ]
+        inputs = [np.hstack([first @ E, immediate])]
+        corrected = E @ np.eye(E.shape[1], immediate.shape[1])
+        states = [np.hstack([E, 0 * corrected]), np.hstack([A @ E, corrected]) + B @ inputs[0]]
     for gain in staged:
         inputs.append(gain @ states[-1])
         states.append(A @ states[-1] + B @ inputs[-1])

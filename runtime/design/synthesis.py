@@ -24,7 +24,7 @@ Progress: TypeAlias = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Filter:
+class FilterSolution:
     """A Kalman filter: its gain L, the covariance Y of its error, and that of its news [-L e; K e]."""
 
     L: Array
@@ -33,7 +33,7 @@ class Filter:
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class ResponseGains:
     """The best answer to one agent's news. The gains are as in `SwarmGains`."""
 
     cost: float  # what the news still costs; if that is infinite there are no gains
@@ -47,7 +47,7 @@ class GainSet:
 
     F: dict[str, Array]
     L: dict[str, Array]
-    answers: dict[str, Answer]
+    responses: dict[str, ResponseGains]
     regulators: dict[str, Regulator]
     optimal: float
     centralized: float
@@ -121,9 +121,9 @@ class Synthesis:
         current = (estimator or self.estimator) == "current"
         return self._cost(name, regulator.own_value(name), regulator.own_saving(name) if current else None)
 
-    def answer(
+    def response_gains(
         self, name: str, regulator: Regulator, delays: Mapping[str, int], estimator: Estimator | None = None
-    ) -> Answer:
+    ) -> ResponseGains:
         """For news that takes these ticks to the regulator's agents. Gains are in the order of `delays`."""
         current, own, order = (
             (estimator or self.estimator) == "current",
@@ -131,10 +131,10 @@ class Synthesis:
             list(delays),
         )
         if regulator.costly(name):
-            return Answer(math.inf)
+            return ResponseGains(math.inf)
         if not any(delays.values()):
             gain = self._trimmed(regulator, regulator.immediate(name), order) if current else None
-            return Answer(self.share(name, regulator, estimator), (), gain)
+            return ResponseGains(self.share(name, regulator, estimator), (), gain)
         stages = Stages(self.regulators, regulator, delays)
         older = X = regulator.value()
         staged: list[Array] = []
@@ -150,10 +150,10 @@ class Synthesis:
                     )
                 staged.insert(0, regulator.reordered(F, order))
         if not current:
-            return Answer(self._cost(name, X[own, own], None), tuple(staged))
+            return ResponseGains(self._cost(name, X[own, own], None), tuple(staged))
         # The news is a tick old when the estimate takes it in, and those with no delay have moved by then.
         gain, saving = stages.immediate(older, own)
-        return Answer(
+        return ResponseGains(
             self._cost(name, older[own, own], saving), tuple(staged), self._trimmed(regulator, gain, order)
         )
 
@@ -168,7 +168,7 @@ class Synthesis:
             return solved[key]
 
         F: dict[str, Array] = {}
-        answers: dict[str, Answer] = {}
+        responses: dict[str, ResponseGains] = {}
         # Small problems first: a fault shows early, and names the fewest agents.
         for done, name in enumerate(sorted(names, key=lambda name: len(audience[name]))):
             if progress:
@@ -176,7 +176,7 @@ class Synthesis:
             regulator = regulator_of(audience[name])
             self.check_finite(name, regulator)
             F[name] = regulator.reordered(regulator.gain(), audience[name])
-            answers[name] = self.answer(name, regulator, information.delays_from(name))
+            responses[name] = self.response_gains(name, regulator, information.delays_from(name))
         everyone = regulator_of(names)
         if progress:
             progress(len(names) + 1, len(names) + 1)
@@ -184,9 +184,9 @@ class Synthesis:
         return GainSet(
             F={name: F[name] for name in names},
             L={name: each.L for name, each in self.filters.items()},
-            answers={name: answers[name] for name in names},
+            responses={name: responses[name] for name in names},
             regulators=regulators,
-            optimal=sum((answer.cost for answer in answers.values()), self.floor),
+            optimal=sum((answer.cost for answer in responses.values()), self.floor),
             centralized=sum((self.share(name, everyone) for name in names), self.floor),
             isolated=sum((self.share(name, self.alone[name]) for name in names), self.floor),
             notes=drift_notes(self.problem, set(regulators.values())),
@@ -208,7 +208,7 @@ class Synthesis:
             )
         return cost
 
-    def _filter(self, agent: Agent) -> Filter:
+    def _filter(self, agent: Agent) -> FilterSolution:
         model = self._models[agent.name]
         try:
             dual = riccati.solve(riccati.LQ(model.A.T, model.C.T, model.W, model.V, model.U, self.discrete))
@@ -217,4 +217,4 @@ class Synthesis:
         L, Y = np.ascontiguousarray(dual.F.T), dual.X
         innovation = model.C @ Y @ model.C.T + model.V if self.discrete else model.V
         both = np.vstack([-L, np.linalg.solve(innovation, model.C @ Y).T])
-        return Filter(L, Y, both @ innovation @ both.T)
+        return FilterSolution(L, Y, both @ innovation @ both.T)

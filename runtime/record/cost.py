@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from ...agents.arrays import Array
+from ..design.missions.reference import Reference
 from ..problem import Problem
+from .format import Block
 
 BINS = 2048
 BATCHES = 32
@@ -24,11 +26,23 @@ def enough_ticks(memory: float) -> int:
     return -(-ticks // step) * step
 
 
-def stage_costs(problem: Problem, x: Array, u: Array) -> Array:
-    """x'Qx + 2x'Nu + u'Ru for each row."""
-    x, u = np.ascontiguousarray(x.T), np.ascontiguousarray(u.T)
-    on_x = problem.Q @ x + 2 * (problem.N @ u) if problem.N.nnz else problem.Q @ x
-    return np.einsum("it,it->t", x, on_x) + np.einsum("it,it->t", u, problem.R @ u)
+class RunCost:
+    """The cost of what was recorded: about the reference, and with the terminal term of a horizon."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.reference = Reference(problem) if problem.has_route else None
+
+    def of(self, block: Block) -> Array:
+        """For each tick. The last of a horizon includes the terminal term."""
+        x, u, final = block.x, block.u, block.final
+        if self.reference:
+            r, u_r = self.reference.rows(block.tick, block.stop + 1)
+            x, u, final = x - r[:-1], u - u_r[:-1], None if final is None else final - r[-1]
+        costs = self._problem.stage_costs(x, u)
+        if final is not None:
+            costs[-1] += final @ (self._problem.terminal_per_tick @ final)
+        return costs
 
 
 class CostMeter:

@@ -58,6 +58,8 @@ class Block:
     fit: Array | None = (
         None  # a row for each agent: the sum of its squared whitened innovations, and their number
     )
+    final: Array | None = None  # in the last block of a horizon, the state after its last tick
+    nominal_cost: Array | None = None  # of each tick, where there is a nominal
 
     @property
     def stop(self) -> int:

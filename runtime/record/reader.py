@@ -16,6 +16,7 @@ from ...agents.errors import InputError
 from ...agents.transport import codec
 from ..problem import Problem
 from ..resolved import from_document
+from .cost import RunCost
 from .format import BLOCKS, FORMAT, HEADER, SCENARIO, SUMMARY, Block, Damaged, Header, Misplaced, read_blocks
 from .stored_summary import is_count, summary_fault
 from .totals import Outcome, Totals
@@ -79,6 +80,11 @@ class Record:
         if not damage and wrote > totals.ticks:
             damage = f"{BLOCKS} ends at tick {totals.ticks:,}, but the run wrote {wrote:,}"
         return Contents(totals, size, damage, misplaced)
+
+    @property
+    def cost(self) -> RunCost:
+        """Gives each block's costs, and has the `reference` if there is a route."""
+        return self.contents.totals.run_cost
 
     @property
     def ticks(self) -> int:

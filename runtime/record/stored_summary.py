@@ -60,7 +60,11 @@ def _shape(problem: Problem, header: Header) -> dict[Any, Any]:
     }
     percentiles = _each(_each(figure, "p50 p90 p99 max"), "latency_s jitter_s")
     link = {**tally, **_each(is_count, "lost late refused"), "sent": tally}
-    later_settings = {"estimator": _is_text, "allow_divergence": _of_type(bool)} if header.format > 1 else {}
+    later_settings = (
+        {"estimator": _is_text, "allow_divergence": _of_type(bool), "noise": _is_number}
+        if header.format > 1
+        else {}
+    )
     agent |= {"innovation_ratio": figure} if header.format > 1 else {}
     return {
         "status": _one_of(*get_args(Status)),
@@ -77,7 +81,10 @@ def _shape(problem: Problem, header: Header) -> dict[Any, Any]:
             **later_settings,
         },
         "cost": {
-            **_each(figure, "measured stderr predicted optimal centralized isolated"),
+            **_each(
+                figure,
+                "measured stderr predicted optimal centralized isolated" + " nominal" * (header.format > 1),
+            ),
             _OTHER_KEYS: figure,
         },
         "agents": {

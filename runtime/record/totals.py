@@ -11,7 +11,7 @@ from ...agents.arrays import Index
 from ...agents.transport.frames import Count
 from .. import wording
 from ..problem import Problem
-from .cost import CostMeter, stage_costs
+from .cost import CostMeter, RunCost
 from .format import Block, Header
 
 Status: TypeAlias = Literal["complete", "interrupted", "failed"]
@@ -38,7 +38,10 @@ class Totals:
     def __init__(self, problem: Problem, header: Header) -> None:
         self._problem, self.header = problem, header
         self.ticks = 0
+        self.run_cost = RunCost(problem)
         self.cost = CostMeter()
+        # Less the nominal's, which comes and goes with the route, and is no matter of chance.
+        self._spread = CostMeter() if problem.has_route else self.cost
         self.received = np.zeros((len(header.links), len(Count)), np.int64)
         self.sent = self.received.copy()
         self.events = np.zeros((len(problem.agents), 3), np.int64)
@@ -50,7 +53,9 @@ class Totals:
         self.states: dict[str, bytes] = {}
 
     def add(self, block: Block) -> None:
-        self.cost.add(stage_costs(self._problem, block.x, block.u))
+        self.cost.add(costs := self.run_cost.of(block))
+        if self._spread is not self.cost:
+            self._spread.add(costs if block.nominal_cost is None else costs - block.nominal_cost)
         self.received += block.received
         self.sent += block.sent
         self.events += block.events
@@ -84,7 +89,11 @@ class Totals:
                 "protocol": header.protocol,
                 **vars(header.settings),
             },
-            "cost": {"measured": self.cost.mean, "stderr": self.cost.stderr, **header.costs},
+            "cost": {
+                "measured": self.cost.mean,
+                "stderr": None if problem.horizon else self._spread.stderr,
+                **header.costs,
+            },
             "agents": {
                 name: {
                     "pid": None,
@@ -133,9 +142,16 @@ class Totals:
         problem, settings = self._problem, self.header.settings
         lost, late = self.received[:, Count.LOST].sum(), self.received[:, Count.LATE].sum()
         down = [name for name, ticks in self.down.items() if ticks]
-        transients = problem.disturbances or any(agent.x0.any() for agent in problem.agents)
+        left_out = {
+            "x0": any(a.x0.any() for a in problem.agents) and not (problem.has_route or problem.horizon),
+            "P0": any(a.P0 is not None for a in problem.agents) and not problem.horizon,
+            "the disturbances": bool(problem.disturbances),
+        }
+        transients = " and ".join(what for what, holds in left_out.items() if holds)
         known, precision = self.cost.ticks, settings.precision
-        doubt = self.cost.doubt(self.header.memory)
+        doubt = self._spread.doubt(self.header.memory) if settings.noise else None
+        if problem.horizon and settings.noise:
+            doubt = "One run to a horizon has no standard error: the prediction is the mean over many seeds."
         misfits = self._misfits()
         # With the model's own plant, only time tells a long recovery from a slow divergence.
         share = sum(clipped for _, clipped in self._clipped) / max(
@@ -164,7 +180,12 @@ class Totals:
             (settings.batch > 1, f"The traffic was batched, {settings.batch:,} ticks to a message."),
             (precision != "float64", f"Numbers were sent as {precision}; the prediction is for float64."),
             (self.outside, "The prediction is for the linear model, not the outside plants."),
-            (transients, "The prediction is for the steady state: it leaves out x0 and disturbances."),
+            (transients, f"The prediction leaves out {transients}."),
+            (
+                settings.noise != 1,
+                f"The noise was scaled by {settings.noise:g}. The prediction allows for that; "
+                "the optimum is the design's.",
+            ),
             (doubt, doubt or ""),
         ]
         return [text for holds, text in caveats if holds]

@@ -14,7 +14,6 @@ from swarmlqg.agents.control.laws import law_for
 from swarmlqg.agents.plan import FilterModel, Plan
 from swarmlqg.agents.transport import codec
 from swarmlqg.runtime.plans import Planner
-from swarmlqg.runtime.record.cost import stage_costs
 from swarms import pendulums
 
 PROTOCOLS = ["state", "innovation", "input"]
@@ -88,7 +87,7 @@ def impulse_cost(design, protocol, ticks):
     total = 0.0
     for tick in range(ticks):
         u = team.tick({n: models[n].C @ x[n] + (tick == 0) * noise[n][len(x[n]) :] for n in x})
-        total += stage_costs(problem, *(np.vstack([signal[n] for n in x]).T for signal in (x, u))).sum()
+        total += problem.stage_costs(*(np.vstack([signal[n] for n in x]).T for signal in (x, u))).sum()
         x = {n: models[n].A @ x[n] + models[n].B @ u[n] + (tick == 0) * noise[n][: len(x[n])] for n in x}
     return total
 

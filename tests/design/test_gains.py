@@ -47,8 +47,8 @@ def test_reference_gains_and_costs(name, gains):
     for k in result.problem.names:
         assert_close(result.F[k], expected[gains]["F"][k], 1e-10)
         assert_close(result.L[k], expected[gains]["L"][k], 1e-10)
-    for key, value in vars(result.costs).items():
-        assert value == pytest.approx(expected[gains][key], rel=1e-10)
+    for key in ("optimal", "centralized", "isolated", "predicted"):
+        assert getattr(result.costs, key) == pytest.approx(expected[gains][key], rel=1e-10)
 
 
 @pytest.mark.parametrize("keys", [{"gains": "continuous"}, {}, {"time": "discrete"}], ids=str)

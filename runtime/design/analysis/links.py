@@ -12,6 +12,7 @@ from ...information import Information
 from ...problem import Edge, Problem
 from ...protocols import PROTOCOLS
 from ...ticks import whole_ticks
+from ..result import route_nominal
 from ..solvers.threads import one_thread
 from ..synthesis import Progress, Synthesis
 
@@ -62,6 +63,11 @@ def link_values(
             f"{count:,} agents have {count * (count - 1):,} possible links, and each needs a design",
             f"Rank the links of a part of the swarm with at most {_MOST_AGENTS} agents.",
         )
+    if problem.horizon:
+        cause = "links are ranked by the steady optimum, not by that of a finite horizon"
+        raise problem.source.error(
+            ("horizon",), cause, "Use `duration` in its place, and leave `terminal` out."
+        )
     with one_thread():
         judge = _Judge(problem, protocol, progress)
         edges = problem.edges
@@ -84,6 +90,8 @@ class _Judge:
         self._problem, self._progress = problem, progress
         self._protocol = PROTOCOLS[protocol]
         self._synthesis = Synthesis(problem, problem.gains)
+        nominal = route_nominal(Synthesis(problem, "sampled"), None) if problem.has_route else None
+        self._floor = self._synthesis.floor + (nominal.cost if nominal else 0)
         self._regulator = lru_cache(maxsize=8)(self._synthesis.regulator)
         self._share = cache(self._solve)
         self._numbers = cache(self._count)
@@ -99,7 +107,7 @@ class _Judge:
                 self._synthesis.check_finite(audience[0][0], self._regulator(frozenset(dict(audience))))
 
     def optimal(self, audiences: list[Audience]) -> float:
-        return sum(map(self._share, audiences), self._synthesis.floor)
+        return sum(map(self._share, audiences), self._floor)
 
     def payload(self, audiences: list[Audience]) -> int | None:
         if self._protocol.law.relays:
@@ -139,7 +147,7 @@ class _Judge:
 
     def _solve(self, audience: Audience) -> float:
         delays = dict(audience)
-        return self._synthesis.answer(audience[0][0], self._regulator(frozenset(delays)), delays).cost
+        return self._synthesis.response_gains(audience[0][0], self._regulator(frozenset(delays)), delays).cost
 
     def _count(self, audience: Audience) -> int:
         return sum(self._protocol.message_sizes(self._problem, dict(audience)))

@@ -118,11 +118,14 @@ def _to_innovations(
     design: SwarmGains, name: str, models: Mapping[str, Dynamics]
 ) -> tuple[NewsResponse, Array]:
     """The response from the tick after an innovation on, and the matrix that makes its news from that."""
-    response, (n, p) = news_response(design, name, models), design.L[name].shape
+    response, n = news_response(design, name, models), len(design.L[name])
     if name not in design.immediate:
         return response, -design.L[name]
-    states, inputs = (tuple(M[:, n:] for M in each[1:]) for each in (response.states, response.inputs))
-    return replace(response, states=states, inputs=inputs), np.eye(p)
+    fresh = np.vstack([-design.L[name], design.filters[name].K])[: design.immediate[name].shape[1]]
+    states, inputs = (
+        tuple(M[:, n:] @ fresh for M in each[1:]) for each in (response.states, response.inputs)
+    )
+    return replace(response, states=states, inputs=inputs), np.eye(fresh.shape[1])
 
 
 def agent_level(design: SwarmGains) -> Realization:
@@ -186,6 +189,10 @@ class _Padded:
 
 
 def _models(design: SwarmGains) -> Mapping[str, Dynamics]:
+    if design.schedules:
+        raise InputError(
+            "under a finite horizon the controller varies with time, so it has no such realization."
+        )
     return design.models if design.problem.gains == "sampled" else design.problem.by_name
 
 

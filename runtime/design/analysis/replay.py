@@ -6,6 +6,7 @@ drive that agent's η loop. Both are stable.
 """
 
 import numpy as np
+from scipy.sparse import block_diag
 
 from ....agents.arrays import Array
 from ....agents.errors import SwarmError
@@ -27,6 +28,8 @@ class Replay:
                 "a delay-blind run cannot be replayed: its agents act on stale messages, "
                 "so their inputs are not those of the designed controller"
             )
+        self._nominal, self._tick = design.nominal, 0
+        self._measure = block_diag([model.C for model in design.models.values()], format="csr")
         with one_thread():
             self._sources = [_Source(design, name) for name in design.problem.names]
 
@@ -36,41 +39,89 @@ class Replay:
         Row t of the answer depends on the rows before t, and under the current estimator on y(t).
         """
         demanded = np.zeros(u.shape)
+        if self._nominal:
+            motion = self._nominal.rows(self._tick, self._tick + len(u))
+            y, u, demanded = y - (self._measure @ motion.x.T).T, u - motion.u, motion.u.copy()
         with one_thread():
             for start in range(0, len(u), _CHUNK):
                 rows = slice(start, start + _CHUNK)
                 for source in self._sources:
-                    demanded[rows, source.moves] += source.inputs(y[rows], u[rows])
+                    demanded[rows, source.moves] += source.inputs(self._tick + start, y[rows], u[rows])
+        self._tick += len(u)
         return demanded
 
 
 class _Source:
-    """What one agent's measurements add to the inputs of its descendants."""
+    """What one agent's measurements add to the inputs of its audience."""
 
     def __init__(self, design: Design, name: str) -> None:
-        problem, model = design.problem, design.models[name]
-        self.moves = indices(problem.u_slices, design.information.audience[name])
+        problem, audience = design.problem, design.information.audience[name]
+        self.moves = indices(problem.u_slices, audience)
         self._y, self._u = problem.y_slices[name], problem.u_slices[name]
-        self._model, self._L = model, design.filters[name].L
-        self._current = name in design.immediate
+        start = problem.by_name[name].x0 * (design.nominal is None)
+        self._filter = _Filter(design, name, start)
+        self._response = (
+            _VaryingResponse(design, name) if design.schedules else _Response(design, name, start)
+        )
+
+    def inputs(self, tick: int, y: Array, u: Array) -> Array:
+        return self._response.inputs(tick, self._filter.news(tick, y[:, self._y], u[:, self._u]))
+
+
+class _Filter:
+    def __init__(self, design: Design, name: str, start: Array) -> None:
+        self._model, self._estimate, self._sweep = design.models[name], start, design.filter_sweep(name)
+
+    def news(self, tick: int, y: Array, u: Array) -> Array:
+        """A row of [-L e, K e] for each tick."""
+        model, sweep = self._model, self._sweep
+        news = np.empty((len(y), 2 * len(model.A)))
+        varying = min(max(len(sweep.L) - 1 - tick, 0), len(y))
+        for row in range(varying):
+            e = y[row] - model.C @ self._estimate
+            news[row] = np.concatenate([-sweep.L[tick + row] @ e, sweep.K[tick + row] @ e])
+            self._estimate = model.A @ self._estimate + model.B @ u[row] - sweep.L[tick + row] @ e
+        y, u, L = y[varying:], u[varying:], sweep.L[-1]
+        estimates = _Recursion(model.A + L @ model.C, self._estimate).run(u @ model.B.T - y @ L.T)
+        news[varying:] = (y - estimates[:-1] @ model.C.T) @ np.vstack([-L, sweep.K[-1]]).T
+        self._estimate = estimates[-1]
+        return news
+
+
+class _Response:
+    def __init__(self, design: Design, name: str, start: Array) -> None:
         self._response = response = news_response(design, name, design.models)
-        self._learnt = problem.by_name[name].x0  # since the last tick; the start state is the news of tick 0
-        self._filter = _Recursion(model.A + self._L @ model.C, self._learnt)
+        self._learnt = start  # since the last tick; the start state is the news of tick 0
         self._news = np.zeros((len(response.inputs), response.states[0].shape[1]))  # of the last D ticks
         self._settled = _Recursion(response.loop, np.zeros(len(response.loop)))
 
-    def inputs(self, y: Array, u: Array) -> Array:
-        y, u, response = y[:, self._y], u[:, self._u], self._response
-        ticks, D = len(y), len(response.inputs)
-        innovations = y - self._filter.run(u @ self._model.B.T - y @ self._L.T)[:-1] @ self._model.C.T
-        learnt = np.vstack([self._learnt, innovations @ (0 * self._L.T if self._current else -self._L.T)])
-        news = np.vstack(
-            [self._news, np.hstack([learnt[:-1], innovations]) if self._current else learnt[:-1]]
-        )
+    def inputs(self, tick: int, fresh: Array) -> Array:
+        response, n = self._response, len(self._learnt)
+        ticks, (D, width) = len(fresh), self._news.shape
+        learnt = np.vstack([self._learnt, fresh[:, :n] * (width == n)])
+        news = np.vstack([self._news, np.hstack([learnt[:-1], fresh[:, : width - n]])])
         self._learnt, self._news = learnt[-1], news[ticks:].copy()
         moved = self._settled.run(news[:ticks] @ response.states[-1].T)[1:] @ response.F.T
         for age, gain in enumerate(response.inputs):
             moved += news[D - age : D - age + ticks] @ gain.T
+        return moved
+
+
+class _VaryingResponse:
+    def __init__(self, design: Design, name: str) -> None:
+        members = [design.models[other] for other in design.information.audience[name]]
+        self._A, self._B = (block_diag([getattr(j, key) for j in members], format="csr") for key in "AB")
+        self._schedule, self._eta = design.schedules[name], np.zeros(self._A.shape[0])
+
+    def inputs(self, tick: int, fresh: Array) -> Array:
+        schedule, n = self._schedule, fresh.shape[1] // 2
+        moved = np.empty((len(fresh), self._B.shape[1]))
+        for row, at in enumerate(np.maximum(np.arange(len(fresh)) + tick - schedule.first, 0)):
+            moved[row] = schedule.F[at] @ self._eta
+            if schedule.immediate is not None:
+                moved[row] += schedule.immediate[at] @ fresh[row]
+            self._eta = self._A @ self._eta + self._B @ moved[row]
+            self._eta[:n] += fresh[row, :n]
         return moved
 
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..agents.arrays import Array, Index
-from .design.sampling import TickModel, tick_models
-from .problem import Agent, Problem
+from ....agents.arrays import Array, Index
+from ...problem import Agent, Problem
+from ..sampling import TickModel, tick_models
 
 _SINGULAR = 1e-11  # of a matrix whose rows and columns have been brought to one size
 _SOLVED = 1e-8
@@ -36,8 +36,11 @@ class Reference:
     @property
     def corners(self) -> Index:
         """In order, ticks within two of which lies every one at which the reference is not a free motion."""
-        times = [route[:, 0] for agent in self._problem.agents for route in self._routes(agent)]
-        ticks = np.concatenate([[0.0], *{id(t.base): t for t in times}.values()]) / self._problem.dt
+        routes = [self._problem.route, *(agent.route for agent in self._problem.agents)]
+        ticks = (
+            np.concatenate([[0.0], *(route[:, 0] for route in routes if route is not None)])
+            / self._problem.dt
+        )
         return np.unique(np.clip(ticks, 0, 2.0**60).astype(np.int64))
 
     def rows(self, start: int, stop: int) -> tuple[Array, Array]:
@@ -76,7 +79,7 @@ class Reference:
         """An axis that has no steady motion has NaN, and may only be left alone."""
         times = np.unique(np.concatenate([route[:, 0] for route in routes]))
         p = sum((_positions(route, times) for route in routes[1:]), _positions(routes[0], times))
-        used, moves = p.any(axis=0), np.diff(p, axis=0).any(axis=0)
+        used, moves = np.abs(p).max(axis=0), np.ptp(p, axis=0)
         at = ("route",) if agent.route is None else ("agents", agent.name, "route")
         for axis, state in enumerate(agent.position):
             along = agent.state_names[state] if agent.state_names else f"x[{state}]"

@@ -1,0 +1,138 @@
+"""The nominal: the swarm's mean motion. All know the route and the start, so it is the centralized optimum.
+
+With the error e = x̄ - r, and the reference's jumps c:
+
+    z = X(t+1) c(t) + s(t+1)        s(t) = (A + B F)' z
+    ū - u_r = F e - H⁻¹ B' z        e(t+1) = A e + B (ū - u_r) + c(t)
+
+It is worked out a stretch of ticks at a time, and only s and e between stretches are kept.
+"""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ....agents.arrays import Array
+from ....agents.control.scan import Scan
+from ...problem import Problem
+from .reference import Reference
+from .sweeps import RegulatorSweep, Team
+
+_FEW_STATES = 128  # up to here a scan is quicker than a loop over the ticks
+
+
+class Motion(NamedTuple):
+    """A row for each tick, with the agents side by side."""
+
+    x: Array
+    u: Array
+    cost: Array  # the last tick of a horizon includes the terminal term
+
+
+class Nominal:
+    def __init__(self, problem: Problem, everyone: Team, sweep: RegulatorSweep, ticks: int) -> None:
+        """`sweep` is the centralized regulator. Without a horizon it has one entry, for all time."""
+        self.reference, self.ticks = Reference(problem), ticks
+        self._problem, self._team, self._sweep = problem, everyone, sweep
+        self._loops = everyone.A + everyone.B @ sweep.F
+        self._previews = np.linalg.solve(sweep.H, np.broadcast_to(everyone.B.T, sweep.F.shape))
+        self._length = length = min(max(2**19 // len(everyone.A), 16), 4096)
+        self._stretch = lru_cache(maxsize=3)(self._work_out)
+        self.start: Array = self.reference.at_rest() + np.concatenate([agent.x0 for agent in problem.agents])
+
+        corners = self.reference.corners
+        busy = np.unique(np.maximum(np.concatenate([corners - 3, corners + 1]), 0) // length).tolist()
+        # The stretches in which s is more than a free decay, and s at the start of each.
+        self._busy: list[int] = list(range(-(-ticks // length))) if problem.horizon else busy
+        self._costates: dict[int, Array] = {}
+        for k in reversed(self._busy):
+            self._costates[k] = self._pulls(k)[2]
+        self._errors = [self.start - self.reference.rows(0, 1)[0][0]]  # at the start of each stretch
+        self.cost = sum(float(motion.cost.sum()) for _, motion in self.until_settled()) / ticks
+
+    def rows(self, start: int, stop: int) -> Motion:
+        first, last = start // self._length, (stop - 1) // self._length
+        parts = zip(*map(self._stretch, range(first, last + 1)), strict=True)
+        return Motion(
+            *(np.concatenate(part)[start - first * self._length :][: stop - start] for part in parts)
+        )
+
+    def until_settled(self) -> Iterator[tuple[int, Motion]]:
+        """Each stretch and its first tick, until the run ends or nothing is left to pay for."""
+        paid = 0.0
+        for k, start in enumerate(range(0, self.ticks, self._length)):
+            yield start, (motion := self._stretch(k))
+            paid += (cost := float(motion.cost.sum()))
+            if k >= self._busy[-1] and cost <= 1e-15 * paid:
+                return
+
+    def _span(self, k: int) -> tuple[int, int]:
+        start, stop = k * self._length, (k + 1) * self._length
+        return start, min(stop, self.ticks) if self._problem.horizon else stop
+
+    def _pulls(self, k: int) -> tuple[Array, Array, Array]:
+        """A stretch's c and z, and s at its start."""
+        (start, stop), sweep = self._span(k), self._sweep
+        c, s = self.reference.jumps(start, stop), np.zeros(len(self._team.A))
+        if (later := bisect_left(self._busy, k + 1)) < len(self._busy):
+            gap = (self._busy[later] - k - 1) * self._length
+            s = _after(self._loops[0].T, self._costates[self._busy[later]], gap)
+        if self._is_steady(stop):
+            pulled = c @ sweep.X[0]
+            costates = _recursion(self._loops[0].T, s, pulled[::-1] @ self._loops[0])[::-1]
+            return c, pulled + costates[1:], costates[0].copy()
+        z = np.empty_like(c)
+        for row in reversed(range(len(c))):
+            z[row] = sweep.X[at := sweep.at(start + row)] @ c[row] + s
+            s = z[row] @ self._loops[at]
+        return c, z, s
+
+    def _work_out(self, k: int) -> Motion:
+        while len(self._errors) <= min(k, self._busy[-1] + 1):
+            self._stretch(len(self._errors) - 1)
+        (start, stop), sweep, team = self._span(k), self._sweep, self._team
+        known = min(k, len(self._errors) - 1)
+        first = _after(self._loops[0], self._errors[known], (k - known) * self._length)
+        c, z, _ = self._pulls(k)
+        if self._is_steady(stop):
+            preview = z @ self._previews[0].T
+            e = _recursion(self._loops[0], first, c - preview @ team.B.T)
+            moves = e[:-1] @ sweep.F[0].T - preview
+        else:
+            e, moves = np.vstack([first, c]), np.empty((len(c), team.B.shape[1]))
+            for row in range(len(c)):
+                at = sweep.at(start + row)
+                moves[row] = sweep.F[at] @ e[row] - self._previews[at] @ z[row]
+                e[row + 1] += team.A @ e[row] + team.B @ moves[row]
+        if k + 1 == len(self._errors) and k <= self._busy[-1]:
+            self._errors.append(e[-1].copy())
+        count = min(stop, self.ticks) - start
+        r, u_r = self.reference.rows(start, start + count)
+        cost = self._problem.stage_costs(e[:count], moves[:count])
+        if stop == self.ticks and self._problem.horizon:
+            cost[-1] += e[-1] @ team.terminal @ e[-1]
+        return Motion(r + e[:count], u_r + moves[:count], cost)
+
+    def _is_steady(self, stop: int) -> bool:
+        return self._sweep.at(stop - 1) == 0
+
+
+def _recursion(step: Array, start: Array, drive: Array) -> Array:
+    """The rows z(0) = start, .., z(N) of z(t+1) = step z(t) + drive[t]."""
+    if len(step) <= _FEW_STATES:
+        return np.vstack([start, Scan(step)(start, drive.copy())])
+    z = np.vstack([start, drive])
+    for t in range(len(drive)):
+        z[t + 1] += step @ z[t]
+    return z
+
+
+def _after(step: Array, z: Array, ticks: int) -> Array:
+    if ticks > 30 * len(step):
+        return np.linalg.matrix_power(step, ticks) @ z
+    for _ in range(ticks):
+        z = step @ z
+    return z

@@ -1,0 +1,92 @@
+"""Real runs in which something drifts: a leader that nobody controls, a formation with no anchor."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import swarmlqg
+from support import scenario
+from swarmlqg.runtime.problem import Disturbance
+from swarms import assert_same_bits, assert_same_flight
+
+CAR = {"A": [[0, 1], [0, 0]], "B": [0, 1], "C": [1, 0], "W": np.diag([0, 0.1]), "V": 1e-3, "position": [0]}
+
+
+def platoon(x0, **link):
+    agents = {"lead": CAR | {"B": [], "x0": x0}, "a": CAR, "b": CAR}
+    edges = [{"from": "lead", "to": "a", **link}, {"from": "lead", "to": "b", **link}, ("a", "b")]
+    cost = {"formation": {"anchor": 0, "damping": 0, "pairs": [["lead", "a"], ["a", "b"]]}}
+    return swarmlqg.build(agents, edges, cost, dt=0.1)
+
+
+def gaps(run):
+    return np.diff([x[:, 0] for x in run.x.values()], axis=0)
+
+
+def test_a_free_leader_flies_alike_under_every_protocol_and_verifies(fly):
+    problem = swarmlqg.load(scenario("leader"))
+    run = fly(problem, ticks=1500)
+    assert (run.summary["settings"]["protocol"], run.summary["cost"]["isolated"]) == ("state", None)
+    assert run.u["lead"].shape == (1500, 0)
+    assert (run.verify().ok, run.verify().partial) == (True, False)
+    assert_same_flight(fly(problem, ticks=1500, protocol="innovation"), run)
+    long = fly(problem, ticks=60_000, protocol="input", batch=2000)
+    np.testing.assert_allclose(long.x["car5"][:1500], run.x["car5"], rtol=0, atol=1e-9)
+    cost = long.summary["cost"]
+    assert abs(cost["measured"] - cost["predicted"]) < 3 * cost["stderr"] < 0.2 * cost["predicted"]
+
+
+@pytest.mark.parametrize(
+    "link", [{"outages": [[60, 66]]}, {"outages": [[60, 66]], "delay": 0.3, "loss": 0.3}]
+)
+@pytest.mark.parametrize("protocol", ["innovation", "input"])
+def test_an_outage_far_down_the_road_opens_the_gaps_that_it_opens_at_the_origin(fly, protocol, link):
+    brake = (Disturbance("lead", 61, np.array([0, -3.0]), 2),)
+    here, there, whole = (
+        gaps(fly(replace(platoon(x0, **keys), disturbances=brake), ticks=900, protocol=protocol))[:, 550:]
+        for x0, keys in [([0, 0], link), ([5000, 20], link), ([0, 0], {})]
+    )
+    np.testing.assert_allclose(there, here, rtol=0, atol=1e-7)
+    assert np.abs(here).max() > 5 * np.abs(whole).max()
+    assert np.abs(here[:, -50:]).max() < 3
+
+
+@pytest.mark.parametrize(("loss", "burst", "most"), [(0.7, 5, 10), (0.97, None, 100)])
+@pytest.mark.parametrize("protocol", ["innovation", "input"])
+def test_heavy_loss_leaves_the_gaps_bounded(fly, protocol, loss, burst, most):
+    run = fly(platoon([0, 20], loss=loss, burst=burst), ticks=10_000, protocol=protocol)
+    assert abs(run.x["lead"][-1, 0]) > 5000
+    assert np.abs(gaps(run)[:, 1000:]).max() < most
+
+
+def test_state_cannot_serve_where_a_message_may_be_missing(fly):
+    problem = platoon([0, 0], outages=[[1, 2]])
+    with pytest.raises(swarmlqg.InputError, match="state protocol cannot serve: the swarm drifts freely"):
+        fly(problem, protocol="state")
+    assert fly(problem, ticks=10).summary["settings"]["protocol"] == "innovation"
+
+
+def test_a_restart_in_an_outage_keeps_every_bit(start, fly, tmp_path):
+    calm = fly(platoon([0, 20], outages=[[100, 110]]), ticks=1500, protocol="input")
+    options = ["--ticks", 1500, "--on-failure", "restart", "--out", "run"]
+    start(
+        "swarm", "--graph", calm.path / "scenario.json", *options, faults="b:delay:1100 b:kill:1100"
+    ).finish()
+    assert_same_bits(tmp_path / "run", calm)
+
+
+def test_a_leader_can_be_steered_live(fly):
+    class Joystick:
+        def __init__(self, spec):
+            self.t, self.dt = 0.0, spec.dt
+
+        def measure(self):
+            return [min(0.01 * self.t**5, 500)]
+
+        def apply(self, u):
+            assert u.shape == (0,)
+            self.t += self.dt
+
+    run = fly(platoon([0, 0]), ticks=400, plants={"lead": Joystick}, noise=0)
+    assert run.x["b"][-1, 0] == pytest.approx(500, abs=1e-3)

@@ -17,7 +17,9 @@ from numpy_plant import LinearPlant
 from swarmlqg.agents.arrays import spans
 from swarmlqg.agents.control.law import Sends
 from swarmlqg.agents.plan import Plan, SharedSettings
-from swarmlqg.agents.process.stepper import Stepper, stepper_for
+from swarmlqg.agents.process.outside import OutsideStepper
+from swarmlqg.agents.process.simulation import SimulationStepper
+from swarmlqg.agents.process.stepper import Stepper
 from swarmlqg.agents.transport import codec
 
 
@@ -213,7 +215,8 @@ def wait_at(gate: Path, name: str) -> None:
 def main(runtime: str, folder: Path, name: str) -> None:
     plan = codec.decode(Plan, (folder / f"{name}.plan").read_bytes())
     rules = codec.decode(SharedSettings, (folder / "rules").read_bytes())
-    stepper = stepper_for(plan, rules, LinearPlant if (folder / "outside").exists() else None)
+    outside = (folder / "outside").exists()
+    stepper = OutsideStepper(plan, rules, LinearPlant) if outside else SimulationStepper(plan, rules)
     links = LINKS[runtime](stepper, folder)
     wait_at(folder / "start", name)
     began = time.monotonic()

@@ -16,10 +16,11 @@ from ..agents.plants.interface import PlantFactory
 from ..runtime.coordinator.watcher import Watcher
 from ..runtime.design import Design
 from ..runtime.design import design as design_gains
+from ..runtime.live import Placement
 from ..runtime.problem import Gains, Problem
 from ..runtime.record.reader import Record
 from ..runtime.settings import Settings, Transport
-from ..runtime.swarm import Placement, resume_swarm, run_swarm
+from ..runtime.swarm import resume_swarm, run_swarm
 from ..runtime.verify import Verification, verify
 from .scenario.overrides import overridden
 from .scenario.validation import validate_options

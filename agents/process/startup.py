@@ -26,7 +26,8 @@ from ..transport.sockets import (
 from ..transport.uplink import CoordinatorLost, Stopped, UnreadableOrder, Uplink
 from . import tuning
 from .loop import AgentLoop
-from .stepper import stepper_for
+from .outside import OutsideStepper
+from .simulation import SimulationStepper
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,8 @@ def _take_part(
         try:
             ancestors, descendants = len(welcome.plan.inlinks), len(welcome.plan.descendants)
             raise_descriptor_limit(2 * ancestors + descendants, f"the links of agent {options.name}")
-            stepper = stepper_for(welcome.plan, welcome.rules, factory)
+            plan, rules = welcome.plan, welcome.rules
+            stepper = OutsideStepper(plan, rules, factory) if factory else SimulationStepper(plan, rules)
             stack.callback(stepper.close)
             bind = options.bind or listening_endpoint(f"{_own_host(options)}:0", guarded=options.guarded)
             publisher = Publisher(

@@ -9,22 +9,16 @@ import numpy as np
 from ..arrays import Array, spans
 from ..buffer import TickBuffer
 from ..control.filter import News
-from ..control.fusing import RowMap, RowScan
+from ..control.fusing import RowMap
 from ..control.law import Sends
 from ..control.laws import law_for
 from ..control.monitor import FitMonitor
-from ..errors import TickError
 from ..plan import Plan, SharedSettings
-from ..plants.guard import GuardedPlant
-from ..plants.interface import PlantFactory, PlantSpec
-from ..plants.linear import LinearPlant
-from ..randomness import restore_stream, save_stream, stream
+from ..randomness import save_stream, stream
 from .checkpoint import StepperState
 
 # A short buffer stays in the processor's cache.
 CHUNK = 256
-# Fewer ticks than this are quicker one by one than by a scan.
-SCAN_LIMIT = 24
 
 Stage: TypeAlias = Callable[[int, int, int], object]  # of the first tick, its row, and the number of ticks
 
@@ -57,10 +51,8 @@ class Stepper(ABC):
 
         pushes = bool(plan.pushes)
         state = [len(law.start), law.filter.size * pushes, plant_states]
-        inbox, drive = (
-            sum(link.numbers for link in plan.inlinks),
-            [*drive, law.n * pushes, (len(plan.model.C) + law.m) * plan.nominal],
-        )
+        inbox = sum(link.numbers for link in plan.inlinks)
+        drive = [*drive, law.n * pushes, (len(plan.model.C) + law.m) * plan.nominal]
         self.buffer = buffer = TickBuffer(
             self.chunk,
             message=law.parts[-1].stop if law.parts else 0,
@@ -199,121 +191,3 @@ class Stepper(ABC):
         rows = np.concatenate([x, written[:, buffer.u.start : buffer.y.stop]], axis=1)
         buffer.carry_over(count)
         return rows
-
-
-class SimulationStepper(Stepper):
-    """The plant is part of the equations. The drive is its noise."""
-
-    def __init__(self, plan: Plan, rules: SharedSettings) -> None:
-        self._plant = LinearPlant(plan.model)
-        super().__init__(plan, rules, plant_states=len(plan.model.A), drive=[len(plan.model.noise)])
-        self._scan = None
-        if rules.batch > 1 and self._tick_map.matrix is not None:
-            self._scan = RowScan(self._tick_map.matrix, self._reads, self._writes, self._x.stop)
-        self._announced = -1  # the tick whose message `measure` has formed
-        if self._announce:
-            self.measure = self._measure
-
-    def begin_chunk(self, tick: int, count: int, nominal: Array | None = None) -> None:
-        super().begin_chunk(tick, count, nominal)
-        self._announced = -1
-        self._reads[:count, self._drive[0]] = self._rng.standard_normal((count, len(self.plan.model.noise)))
-
-    def _measure(self, tick: int, row: int, count: int) -> None:
-        self._sense(tick, row)
-        self._announced = tick
-
-    def run(self, tick: int, row: int, count: int) -> None:
-        if self._announced == tick:
-            self.step(tick, row)
-        elif self._tick_map.matrix is None or self._announce or self.law.filter.covariance is not None:
-            for k in range(count):
-                self._sense(tick + k, row + k)
-                self.step(tick + k, row + k)
-                self.pulse()
-        elif self._scan and count >= SCAN_LIMIT:
-            self._scan.steps(row, count)
-        else:
-            self._tick_map.fused_steps(row, count)
-
-    def plant_state(self) -> Array:
-        return self._reads[0, self._x].copy()
-
-    def end_chunk(self, tick: int, count: int) -> Array:
-        rows = self._recorded(tick, self._reads[:count, self._x], None)
-        if not (finite := np.isfinite(rows)).all():
-            raise TickError("its numbers are no longer finite", tick + int(finite.all(axis=1).argmin()))
-        return rows
-
-    def restore(self, tick: int, saved: StepperState) -> None:
-        super().restore(tick, saved)
-        restore_stream(self._rng, saved.noise)
-
-    def _y(self, read: Array) -> Array:
-        return self._plant.measure(read[self._x], read[self._drive[0]])
-
-    def _step(self, tick: int, read: Array) -> Array:
-        u, written = self._control(tick, read, None)
-        x = self._plant.advance(read[self._x], u, read[self._drive[0]])
-        return np.concatenate([*written, x + read[self._push] if self.plan.pushes else x])
-
-
-class OutsideStepper(Stepper):
-    """The plant is the user's. The drive is its measurement, and the applied input less the one asked."""
-
-    def __init__(self, plan: Plan, rules: SharedSettings, factory: PlantFactory) -> None:
-        model = plan.model
-        super().__init__(plan, rules, plant_states=0, drive=[len(model.C), model.B.shape[1]])
-        self._true_states = np.empty((self.chunk, len(model.A)))
-        self._x_rows, self._u_rows = list(self._true_states), list(self.buffer.rows[1:, self.buffer.u])
-        self._y_rows, self._excess = list(self._reads[:, self._drive[0]]), self._reads[:, self._drive[1]]
-        self._pushed_rows: set[int] = set()
-        self.measure, self.apply = self._measure, self._apply
-        spec = PlantSpec(
-            plan.name, rules.dt, model.x0.copy(), model.A, model.B, model.C, model.noise, self._rng
-        )
-        # Overdue before the coordinator's deadline, so that the message can give the cause.
-        self._plant = GuardedPlant(factory, spec, 0.7 * rules.timeout)
-
-    def begin_chunk(self, tick: int, count: int, nominal: Array | None = None) -> None:
-        super().begin_chunk(tick, count, nominal)
-        self._excess[:] = 0
-        self._pushed_rows = set(np.flatnonzero(self._reads[:, self._push].any(axis=1)).tolist())
-
-    def _measure(self, tick: int, row: int, count: int) -> None:
-        self._plant.measure(self._y_rows[row])
-        self._plant.state(self._x_rows[row])
-        self._sense(tick, row)
-
-    def run(self, tick: int, row: int, count: int) -> None:
-        self.step(tick, row)
-
-    def plant_state(self) -> Array:
-        self._plant.state(x := np.empty(self.law.n))
-        return x
-
-    def _apply(self, tick: int, row: int, count: int) -> None:
-        u = self._u_rows[row]
-        if (applied := self._plant.apply(u)) is not None:
-            self.clipped += 1
-            self._excess[row] = applied - u
-            self.step(tick, row)
-            u[:] = applied
-        if row in self._pushed_rows:
-            self._plant.disturb(self._reads[row, self._push])
-
-    def end_chunk(self, tick: int, count: int) -> Array:
-        return self._recorded(tick, self._true_states[:count], self._excess[:count])
-
-    def close(self) -> None:
-        self._plant.close()
-
-    def _y(self, read: Array) -> Array:
-        return read[self._drive[0]]
-
-    def _step(self, tick: int, read: Array) -> Array:
-        return np.concatenate(self._control(tick, read, read[self._drive[1]])[1])
-
-
-def stepper_for(plan: Plan, rules: SharedSettings, factory: PlantFactory | None) -> Stepper:
-    return OutsideStepper(plan, rules, factory) if factory else SimulationStepper(plan, rules)

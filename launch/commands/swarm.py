@@ -15,9 +15,9 @@ from ...agents.errors import InputError
 from . import options as o
 
 if TYPE_CHECKING:
+    from ...runtime.live import Placement
     from ...runtime.problem import Problem
     from ...runtime.settings import Settings
-    from ...runtime.swarm import Placement
 
 
 def _option(panel: str, help: str, metavar: str | None = None, *names: str) -> Any:
@@ -128,7 +128,7 @@ def swarm(
     ] = None,
 ) -> None:
     """Run a scenario on this machine, one process per agent."""
-    from ...runtime.swarm import Placement
+    from ...runtime.live import Placement
 
     plants: dict[str, str] = {}
     for text in plant or []:
@@ -168,7 +168,8 @@ def resume(
     wait: o.Wait = 120,
 ) -> None:
     """Finish a run that was cut short, from its last whole block."""
-    from ...runtime.swarm import Placement, resume_swarm
+    from ...runtime.live import Placement
+    from ...runtime.swarm import resume_swarm
     from ..progress import Display
     from ..summary import conclude
 
@@ -182,7 +183,7 @@ def resume(
 def _network_placement(bind: str, key: Path | None, insecure: bool, wait: float) -> "Placement":
     from ...agents.transport.keys import read_key
     from ...agents.transport.sockets import COORDINATOR_PORT, listening_endpoint
-    from ...runtime.swarm import Placement
+    from ...runtime.live import Placement
 
     address = listening_endpoint(bind, guarded=bool(key) or insecure, default_port=COORDINATOR_PORT)
     return Placement(address, key and read_key(key, for_agent=False), wait)

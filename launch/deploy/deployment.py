@@ -69,8 +69,11 @@ def _check(problem: Problem, settings: Settings) -> None:
     """Refuse now, with the user's own file and line, what the coordinator would refuse in its container."""
     information = Information(problem)
     capacity.check_links(information, local=False)
-    choose_protocol(conditions(problem, information, resolve(problem, information, settings, False, [])), [])
-    design(problem, information=information, delay_blind=settings.delay_blind)
+    settings = resolve(problem, information, settings, False, [])
+    drifts = design(
+        problem, information=information, delay_blind=settings.delay_blind, ticks=settings.ticks
+    ).drifts
+    choose_protocol(conditions(problem, information, settings, drifts=drifts), [])
 
 
 def _options(settings: Settings) -> list[str]:

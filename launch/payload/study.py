@@ -13,12 +13,13 @@ from ...runtime import capacity
 from ...runtime.coordinator.watcher import AgentStatus, Watcher
 from ...runtime.design import Design, design
 from ...runtime.information import Information
+from ...runtime.live import Placement
 from ...runtime.problem import Problem
 from ...runtime.protocols import PROTOCOLS
 from ...runtime.record.cost import CostMeter
 from ...runtime.record.reader import Record
 from ...runtime.settings import Settings, conditions
-from ...runtime.swarm import Placement, run_swarm
+from ...runtime.swarm import run_swarm
 from ..progress import Display
 from . import traffic
 from .traffic import Traffic

@@ -13,7 +13,7 @@ from support import scenario
 from swarmlqg.agents.control import fusing
 from swarmlqg.agents.control.scan import Scan
 from swarmlqg.agents.plan import Inlink
-from swarmlqg.agents.process.stepper import SimulationStepper
+from swarmlqg.agents.process.simulation import SimulationStepper
 from swarmlqg.agents.randomness import stream
 from swarmlqg.agents.transport import codec, frames, messages
 from swarmlqg.agents.transport.losses import Losses

@@ -68,3 +68,15 @@ def test_only_a_descendants_key_receives_anything(project, generate):
     assert record.summary["status"] == "interrupted"
     assert record.summary["agents"]["4"]["refused"] >= 4
     assert record.verify().ok
+
+
+def test_a_route_and_a_horizon_fly_in_containers(project, program, generate, home, tmp_path):
+    (home / "mission.yaml").write_text(
+        "model: uav\nedges: [[a, b]]\nestimator: current\nhorizon: 15\nroute: [[1, 0, 0], [12, 20, 5]]\n"
+    )
+    swarm = project(generate("--graph=mission.yaml", "--noise=0.5"), program)
+    swarm.up()
+    assert list(swarm.exit_codes().values()) == [0] * 3
+    assert_same_bits(
+        *swarm.runs(), swarmlqg.run(swarmlqg.load(home / "mission.yaml"), noise=0.5, out=tmp_path)
+    )

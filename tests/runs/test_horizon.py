@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 import swarmlqg
 from support import reference, scenario
 from swarmlqg.agents.control.law import Sends
-from swarmlqg.agents.process.stepper import SimulationStepper
+from swarmlqg.agents.process.simulation import SimulationStepper
 from swarmlqg.runtime.plans import Planner
 from swarmlqg.runtime.settings import Settings, shared_settings
 from swarms import assert_same_bits, assert_same_flight, linear, pendulums, signals

@@ -28,3 +28,11 @@ def test_a_run_of_format_1_resumes_as_its_own_release_went_on(protocol, tmp_path
     resumed = swarmlqg.resume(shutil.copytree(STORED / f"{protocol}_cut", tmp_path / "run"))
     assert_same_flight(resumed, STORED / protocol)
     assert resumed.verify().ok
+
+
+def test_a_run_of_format_2_opens_verifies_and_resumes(tmp_path):
+    whole = swarmlqg.open_run(DATA / "format_2" / "mission")
+    assert (whole.summary["status"], whole.summary["notes"], whole.verify().ok) == ("complete", [], True)
+    resumed = swarmlqg.resume(shutil.copytree(DATA / "format_2" / "mission_cut", tmp_path / "run"))
+    assert resumed.summary["first_tick"] == 1024
+    assert_same_flight(resumed, whole)

@@ -7,9 +7,10 @@ from ....agents.choices import Estimator
 from ....agents.errors import InputError
 from ...information import Information
 from ...problem import Gains, Problem
+from ..assembly import horizon_design, route_nominal
 from ..missions.clearance import clearance_notes
 from ..missions.horizon import solve_horizon
-from ..result import Costs, horizon_design, route_nominal
+from ..result import Costs
 from ..sampling import tick_models
 from ..solvers.threads import one_thread
 from ..synthesis import GainSet, Progress, Synthesis

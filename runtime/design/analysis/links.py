@@ -12,7 +12,7 @@ from ...information import Information
 from ...problem import Edge, Problem
 from ...protocols import PROTOCOLS
 from ...ticks import whole_ticks
-from ..result import route_nominal
+from ..assembly import route_nominal
 from ..solvers.threads import one_thread
 from ..synthesis import Progress, Synthesis
 

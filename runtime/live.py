@@ -1,0 +1,139 @@
+"""A run while it flies: its processes, its socket and its coordinator."""
+
+import secrets
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import Any
+
+from ..agents.errors import SwarmError
+from ..agents.plan import SharedSettings
+from ..agents.plants.interface import PlantFactory
+from ..agents.transport.keys import Key, make_keys
+from ..agents.transport.messages import Welcome
+from . import wording
+from .coordinator.blocks import BlockAssembler
+from .coordinator.feed import NominalFeed
+from .coordinator.lifecycle import Lifecycle, Supervision
+from .coordinator.loop import Coordinator
+from .coordinator.pool import Pool
+from .coordinator.server import AgentServer
+from .coordinator.watcher import Watcher
+from .design import Design
+from .plans import Planner
+from .record.format import Header
+from .record.totals import Outcome, Totals
+from .record.writer import Writer
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where the agents are. With no `bind`, the coordinator starts them on this machine."""
+
+    bind: str | None = None  # an endpoint
+    key: Key | None = None
+    wait: float = 120.0
+    plants: Mapping[str, str | PlantFactory] = field(default_factory=dict[str, str | PlantFactory])
+
+
+class LiveRun(ExitStack):
+    """The processes and the socket of one run. Leaving it ends them all."""
+
+    def __init__(
+        self,
+        designed: Design,
+        header: Header,
+        placement: Placement,
+        plants: dict[str, bytes],
+        watcher: Watcher,
+        design_s: float,
+    ) -> None:
+        super().__init__()
+        self._design, self._header, self._placement = designed, header, placement
+        self._watcher, self._design_s = watcher, design_s
+        self._began = monotonic()
+        self.planner = Planner(
+            designed, header.protocol, header.settings, rounded_pushes=header.rounded_pushes
+        )
+        self._token = secrets.token_bytes(16)
+        self._key, self._pool = placement.key, None
+        watcher.starting()
+        with ExitStack() as stack:
+            if placement.bind is None:
+                self._key, keys = (
+                    make_keys(designed.information.names) if header.settings.curve else (None, {})
+                )
+                self._pool = Pool(header.settings.transport, keys, plants)
+                stack.callback(self._pool.close)
+            address = self._pool.address("coordinator") if self._pool else placement.bind
+            self._server = AgentServer(address or "", self._key, _largest_report(designed, header.rules))
+            stack.callback(self._server.close, linger=1)
+            self.push(stack.pop_all())
+        if placement.bind:
+            watcher.note(f"listening on {self._server.address}")
+
+    def run(self, writer: Writer, totals: Totals) -> dict[str, Any]:
+        problem, information, rules = self._design.problem, self._design.information, self._header.rules
+        # In lock-step an agent that was left behind cannot catch up: its state is that of an earlier tick.
+        down = frozenset(() if rules.realtime else totals.absent)
+        if down:
+            self._watcher.note(f"going on without {wording.agents(sorted(down))}, as the run had")
+        supervision = Supervision(
+            local=self._pool is not None,
+            wait=self._placement.wait,
+            max_restarts=self._header.settings.max_restarts,
+            down=down,
+            features=self.planner.features.union(["gone"] if down else []),
+        )
+        assembler = BlockAssembler(
+            problem, information, rules, totals.ticks, totals.states, self._design.nominal
+        )
+        life = Lifecycle(
+            information,
+            rules,
+            supervision,
+            assembler,
+            self._welcome,
+            monotonic(),
+            self._design.nominal and NominalFeed(self._design, rules),
+        )
+        coordinator = Coordinator(life, rules, self._server, self._pool, writer, totals, self._watcher)
+        first_tick = totals.ticks
+        try:
+            coordinator.run()
+        finally:
+            assert life.result
+            ended, started = monotonic(), life.started
+            timing: dict[str, float | None] = {
+                "design_s": self._design_s,
+                "startup_s": (started or ended) - self._began,
+                "run_s": max(ended - (started or ended), 0.0),
+            }
+            traffic = self._server.summary(life.refused)
+            outcome = Outcome(
+                *life.result, coordinator.agents(), traffic, timing, first_tick, coordinator.notes
+            )
+            summary = totals.summary(outcome)
+            # On a full disk the blocks still tell most of it.
+            with suppress(SwarmError):
+                writer.write_summary(summary)
+        return summary | {"run": str(writer.folder)}
+
+    def _welcome(self, name: str) -> Welcome:
+        information, public = self._design.information, (self._key and self._key.agents) or {}
+        keys = {
+            peer: public[peer]
+            for peer in (*information.senders[name], *information.receivers[name])
+            if public
+        }
+        return Welcome(self.planner.plan(name), self._header.rules, self._token, keys)
+
+
+def _largest_report(designed: Design, rules: SharedSettings) -> int:
+    """A generous bound in bytes: a block's rows, and a state that may hold every delayed message."""
+    agents = designed.problem.agents
+    widest = max(agent.n + agent.m + agent.p for agent in agents)
+    delay = max(designed.information.delays.values(), default=0)
+    ancestors = max(map(len, designed.information.senders.values()))
+    return 2**20 + 16 * widest * (rules.block + (delay + 2) * (ancestors + 4) * len(agents))

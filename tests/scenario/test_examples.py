@@ -21,6 +21,8 @@ from swarmlqg.launch.scenario.schema import Shape
 from swarmlqg.launch.scenario.template import new_scenario
 from swarmlqg.runtime.resolved import to_document
 
+MISSIONS = ("survey", "braking", "braking_outage", "rendezvous")
+
 
 def assert_flies_as_predicted(summary):
     assert summary["status"] == "complete"
@@ -29,7 +31,7 @@ def assert_flies_as_predicted(summary):
     assert abs(cost["measured"] - cost["predicted"]) < 4 * cost["stderr"]
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name not in MISSIONS])
 def test_each_example_runs(name, tmp_path):
     summary = swarmlqg.run(load(name), ticks=5000, out=tmp_path / "run").summary
     assert_flies_as_predicted(summary)

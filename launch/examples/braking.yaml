@@ -1,4 +1,4 @@
-# A lead car that nobody controls cruises at 25 m/s, and after 10 s brakes at 6 m/s^2 to about 10 m/s.
+# A lead car that nobody controls cruises at 25 m/s, and after 10 s brakes at 5 m/s^2 to about 10 m/s.
 # Four cars follow, each 7 m plus one second behind the next, nose to nose. A car is 5 m long.
 #
 # Each car measures only itself, so the links are all that tells it of the braking.
@@ -36,10 +36,10 @@ cost:
     - {state: {car1: *ahead, car2: *behind}}
     - {state: {car2: *ahead, car3: *behind}}
     - {state: {car3: *ahead, car4: *behind}}
-    - {input: {car1: 1}}
-    - {input: {car2: 1}}
-    - {input: {car3: 1}}
-    - {input: {car4: 1}}
+    - {weight: 5, input: {car1: 1}}
+    - {weight: 5, input: {car2: 1}}
+    - {weight: 5, input: {car3: 1}}
+    - {weight: 5, input: {car4: 1}}
 
 disturbances:
-  - {agent: lead, at: 10, duration: 2.5, push: [0, -6, 0]}
+  - {agent: lead, at: 10, duration: 3, push: [0, -5, 0]}

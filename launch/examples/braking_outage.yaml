@@ -1,5 +1,5 @@
-# The drive of braking, but the lead car's radio is silent for 1.5 s from the moment that it brakes.
-# The followers keep their speed until they hear it again.
+# The drive of braking, but the lead car's radio is silent for 2 s from the moment that it brakes.
+# The followers keep their speed until they hear it again, and car1 must then brake much harder.
 name: braking-outage
 dt: 0.05
 duration: 30
@@ -26,7 +26,7 @@ agents:
 route: [[0, 0]]  # goes nowhere, but makes every x0 known to all, so the platoon starts settled
 
 edges:  # an outage belongs to one link, and the lead car sends straight to every follower
-  - {from: lead, to: car1, outages: &silent [[10, 11.5]]}
+  - {from: lead, to: car1, outages: &silent [[10, 12]]}
   - {from: lead, to: car2, outages: *silent}
   - {from: lead, to: car3, outages: *silent}
   - {from: lead, to: car4, outages: *silent}
@@ -40,10 +40,10 @@ cost:
     - {state: {car1: *ahead, car2: *behind}}
     - {state: {car2: *ahead, car3: *behind}}
     - {state: {car3: *ahead, car4: *behind}}
-    - {input: {car1: 1}}
-    - {input: {car2: 1}}
-    - {input: {car3: 1}}
-    - {input: {car4: 1}}
+    - {weight: 5, input: {car1: 1}}
+    - {weight: 5, input: {car2: 1}}
+    - {weight: 5, input: {car3: 1}}
+    - {weight: 5, input: {car4: 1}}
 
 disturbances:
-  - {agent: lead, at: 10, duration: 2.5, push: [0, -6, 0]}
+  - {agent: lead, at: 10, duration: 3, push: [0, -5, 0]}

@@ -34,11 +34,11 @@ agents:  # an agent's own route is added to the formation's: here it swings the 
   left2:  {slot: [0, 12],  route: [[44, 0, 0], [50, -10, -12], [55, -10, -12], [61, 0, 0]]}
   right1: {slot: [0, -6],  route: [[44, 0, 0], [50, 5, 6],     [55, 5, 6],     [61, 0, 0]]}
   right2: {slot: [0, -12], route: [[44, 0, 0], [50, 10, 12],   [55, 10, 12],   [61, 0, 0]]}
-clearance: 3
+clearance: 3  # warn if the plan brings two drones closer, in metres
 
 edges: [[radar, left1], [left1, left2], [radar, right1], [right1, right2]]
 
 cost:
   formation: {weight: 20, anchor: 1, damping: 0, effort: 0.1}
   terms:
-    - {weight: 2, input: {radar: 1}}
+    - {weight: 2, input: {radar: 1}}  # the radar's effort costs 2.1 in all

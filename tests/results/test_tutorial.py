@@ -29,7 +29,13 @@ def test_the_tutorial_runs_and_its_claims_hold(tmp_path, monkeypatch):
         assert "starboard" in (tmp_path / page).read_text(encoding="utf-8")
     assert b"/FontFile2" in (tmp_path / "harbour" / "cost.pdf").read_bytes()  # TrueType, which journals take
     np.testing.assert_array_equal(loadmat("harbour.mat")["x_port"], script["run"].x["port"])
-    cost = swarmlqg.open_run("harbour").summary["cost"]
+    harbour = swarmlqg.open_run("harbour")
+    for boat in ("tug", "port", "starboard"):
+        np.testing.assert_array_equal(harbour.x[boat], script["run"].x[boat])
+        at_waypoints = harbour.x[boat][[0, 2000, 3800, -1], :2]
+        np.testing.assert_allclose(at_waypoints, [[0, 0], [240, 0], [420, 160], [660, 160]], atol=5)
+    cost = harbour.summary["cost"]
+    assert 0 < cost["nominal"] < cost["centralized"]
     assert abs(cost["measured"] - cost["predicted"]) < 2 * cost["stderr"]
     assert cost["centralized"] < script["design"].costs.optimal < cost["isolated"]
     assert abs(script["loop"].poles()).max() < 1

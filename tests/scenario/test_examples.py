@@ -1,5 +1,6 @@
 """The bundled examples and built-in models, and the commands that hand them out."""
 
+import itertools
 import json
 import re
 from typing import get_args
@@ -36,6 +37,99 @@ def test_each_example_runs(name, tmp_path):
     summary = swarmlqg.run(load(name), ticks=5000, out=tmp_path / "run").summary
     assert_flies_as_predicted(summary)
     assert summary["cost"]["centralized"] < summary["cost"]["optimal"] < summary["cost"]["isolated"]
+
+
+@pytest.fixture(scope="module")
+def missions(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("missions")
+    return {name: swarmlqg.run(load(name), out=folder / name) for name in MISSIONS}
+
+
+def places(run):
+    """By agent, in file order: where it is at each tick."""
+    return np.array([run.x[a.name][:, list(a.position)] + a.slot for a in run.problem.agents])
+
+
+def gaps(run):
+    return -np.diff(places(run)[:, :, 0], axis=0)
+
+
+@pytest.mark.parametrize("name", ["survey", "braking", "rendezvous"])
+def test_each_mission_verifies(missions, name):
+    verdict = missions[name].verify()
+    assert verdict.ok
+    assert not verdict.partial
+
+
+def test_the_survey_sweeps_abreast_and_passes_the_gap_in_file(missions):
+    run = missions["survey"]
+    drones = places(run)
+    for second, north in [(7, 0), (23, 30), (39, 60)]:
+        expected = [[30, north + side] for side in (0, 6, 12, -6, -12)]
+        assert_allclose(drones[:, round(second / run.problem.dt)], expected, atol=2)
+    for east, north in drones.transpose(0, 2, 1):
+        assert abs(north[np.argmax(east > 100)] - 60) < 2
+    assert min(np.linalg.norm(a - b, axis=1).min() for a, b in itertools.combinations(drones, 2)) > 3
+    assert_flies_as_predicted(run.summary)
+    cost = run.summary["cost"]
+    assert 1 - cost["optimal"] / cost["isolated"] == pytest.approx(0.37, abs=0.005)
+
+
+@pytest.mark.parametrize(("clearance", "warns"), [(3, False), (4, True)])
+def test_the_survey_keeps_its_clearance(read, clearance, warns):
+    text = example_path("survey").read_text()
+    assert "clearance: 3 " in text
+    design = swarmlqg.design(read(text.replace("clearance: 3 ", f"clearance: {clearance} ")))
+    assert any("clearance" in note for note in design.notes) == warns
+
+
+def test_the_platoon_starts_settled_and_keeps_its_time_gap(missions):
+    run = missions["braking"]
+    cruising, followers = run.t < 10, run.problem.names[1:]
+    assert max(abs(run.u[car][cruising]).max() for car in followers) < 0.5
+    assert_allclose(gaps(run)[:, cruising], 7 + 25, atol=1.5)
+    assert run.x["lead"][-1, 1] == pytest.approx(10, abs=1.5)
+    assert_allclose(gaps(run)[:, -1], [7 + run.x[car][-1, 1] for car in followers], atol=1)
+    assert gaps(run).min() == pytest.approx(11.7, abs=0.05)
+    assert run.x["car1"][:, 2].min() == pytest.approx(-5.0, abs=0.05)
+    assert run.summary["cost"]["isolated"] is None
+
+
+def test_the_outage_closes_the_first_gap(missions):
+    clear, silent = missions["braking"], missions["braking_outage"]
+    assert_array_equal(silent.x["lead"], clear.x["lead"])
+    assert_allclose(gaps(silent)[:, silent.t < 10], gaps(clear)[:, clear.t < 10], atol=1e-6)
+    outage = (silent.t >= 10) & (silent.t < 12)
+    assert max(np.ptp(silent.x[car][outage, 1]) for car in silent.problem.names[1:]) < 0.5
+    assert gaps(silent)[0].min() == gaps(silent).min() == pytest.approx(7.4, abs=0.05)
+    assert silent.x["car1"][:, 2].min() == pytest.approx(-8.8, abs=0.05)
+
+
+def test_the_two_drives_differ_only_in_their_links():
+    clear, silent = (YAML(typ="safe").load(example_path(name)) for name in ("braking", "braking_outage"))
+    assert {key for key in clear | silent if clear.get(key) != silent.get(key)} == {"name", "edges"}
+
+
+def test_the_satellites_meet_only_with_links(missions, read, tmp_path):
+    def misses(run):
+        return np.array([run.x[name][-1] - run.x["target"][-1] for name in ("ahead", "behind")])
+
+    run = missions["rendezvous"]
+    assert run.t[-1] + run.problem.dt == 50 * 60
+    assert np.linalg.norm(misses(run)[:, :2], axis=1).max() < 0.2
+    assert np.linalg.norm(misses(run)[:, 2:], axis=1).max() < 0.01
+    unlinked = read(re.sub("^edges:.*", "", example_path("rendezvous").read_text(), flags=re.MULTILINE))
+    alone = swarmlqg.run(unlinked, out=tmp_path / "run")
+    assert_allclose(np.linalg.norm(misses(alone)[:, :2], axis=1), 20, atol=0.6)
+    cost = run.summary["cost"]
+    assert (cost["optimal"], cost["isolated"]) == pytest.approx((0.0044, 8.2), rel=0.01)
+
+
+def test_the_rendezvous_is_the_built_in_satellite_in_its_plane():
+    whole, planar = load("satellites").agents[1], load("rendezvous").agents[1]
+    plane = [1, 0, 4, 3]
+    assert_allclose(planar.A, whole.A[np.ix_(plane, plane)], rtol=1e-12)
+    assert_allclose(planar.B, whole.B[np.ix_(plane, [1, 0])], rtol=1e-5)
 
 
 @pytest.mark.parametrize(("shape", "model"), list(zip(get_args(Shape), [*BUILT_IN, "uav"], strict=True)))

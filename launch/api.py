@@ -148,12 +148,16 @@ def design(
         estimator: "delayed", where u(t) uses y up to tick t - 1, or "current", up to t.
 
     Returns:
-        The gains `F` and `L` by agent name, the `costs`, and the whole `controller()`.
+        The gains `F` and `L` by agent name, the `costs`, and the whole `controller()`. Its `notes` go to
+        the "swarmlqg" logger too.
 
     Raises:
         InputError: Where no stabilising controller exists. It names the agent and the mode.
     """
-    return design_gains(_with(problem, dt=dt, gains=gains, estimator=estimator))
+    result = design_gains(_with(problem, dt=dt, gains=gains, estimator=estimator))
+    for text in result.notes:
+        _Logger().note(text)
+    return result
 
 
 def run(

@@ -139,6 +139,15 @@ class Problem:
         weight = csr_array(self.Q.shape) if self.terminal is None else self.terminal
         return weight if self.time == "discrete" else csr_array(weight / self.dt)
 
+    def cost_round_off(self, x: Array) -> Array:
+        """For each row, how far rounding may move x'Qx. It matters where a swarm has drifted far."""
+        size = np.abs(x.T)
+        return np.finfo(float).eps * np.einsum("it,it->t", size, self._absolute_Q @ size)
+
+    @cached_property
+    def _absolute_Q(self) -> csr_array:
+        return abs(self.Q)
+
     def stage_costs(self, x: Array, u: Array) -> Array:
         """x'Qx + 2x'Nu + u'Ru for each row."""
         x, u = np.ascontiguousarray(x.T), np.ascontiguousarray(u.T)

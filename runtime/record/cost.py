@@ -44,6 +44,11 @@ class RunCost:
             costs[-1] += final @ (self._problem.terminal_per_tick @ final)
         return costs
 
+    def round_off(self, block: Block) -> float:
+        """In one tick's cost, going by the block's last."""
+        r = self.reference.rows(block.stop - 1, block.stop)[0] if self.reference else 0
+        return float(np.nan_to_num(self._problem.cost_round_off(block.x[-1:] - r)[0]))
+
 
 class CostMeter:
     """Keeps sums over bins of ticks, and doubles the bins' width when they run out."""

@@ -40,6 +40,7 @@ class Totals:
         self.ticks = 0
         self.run_cost = RunCost(problem)
         self.cost = CostMeter()
+        self._round_off = 0.0  # in the sum of the costs
         # Less the nominal's, which comes and goes with the route, and is no matter of chance.
         self._spread = CostMeter() if problem.has_route else self.cost
         self.received = np.zeros((len(header.links), len(Count)), np.int64)
@@ -54,6 +55,7 @@ class Totals:
 
     def add(self, block: Block) -> None:
         self.cost.add(costs := self.run_cost.of(block))
+        self._round_off += len(costs) * self.run_cost.round_off(block)
         if self._spread is not self.cost:
             self._spread.add(costs if block.nominal_cost is None else costs - block.nominal_cost)
         self.received += block.received
@@ -173,6 +175,12 @@ class Totals:
                 lost or late,
                 f"{lost:,} messages were lost and {late:,} late{' or never sent' * bool(down)}; "
                 "the prediction is for perfect links.",
+            ),
+            (
+                known
+                and self._round_off / known
+                > 1e-3 * max(self.cost.mean or 0, self.header.costs["optimal"] or 0),
+                "The swarm has drifted so far that rounding spoils the measured cost. Use shorter runs.",
             ),
             (down, f"The record has gaps for {wording.agents(down)}."),
             (0 < known < self.ticks, f"The cost covers the {known:,} ticks at which every state is known."),

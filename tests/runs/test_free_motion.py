@@ -60,6 +60,15 @@ def test_heavy_loss_leaves_the_gaps_bounded(fly, protocol, loss, burst, most):
     assert np.abs(gaps(run)[:, 1000:]).max() < most
 
 
+@pytest.mark.parametrize(("place", "spoilt"), [(1e4, False), (1e8, True)])
+def test_a_cost_that_rounding_spoils_is_flagged(fly, place, spoilt):
+    problem = platoon([0, 0])
+    agents = tuple(replace(agent, x0=np.array([place, 0])) for agent in problem.agents)
+    summary = fly(replace(problem, agents=agents, route=np.zeros((1, 2))), ticks=100).summary
+    assert summary["cost"]["nominal"] == 0
+    assert any("rounding spoils" in text for text in summary["caveats"]) == spoilt
+
+
 def test_state_cannot_serve_where_a_message_may_be_missing(fly):
     problem = platoon([0, 0], outages=[[1, 2]])
     with pytest.raises(swarmlqg.InputError, match="state protocol cannot serve: the swarm drifts freely"):

@@ -162,7 +162,7 @@ def test_a_quadrotor_flies_a_route_without_turning_and_a_satellite_holds_an_offs
     np.testing.assert_allclose(thrust, [-12 * 3 * 0.001027**2 * 100, 0, 0], atol=1e-10)
 
 
-def test_a_crossing_between_two_ticks_is_warned_of():
+def test_a_crossing_between_two_ticks_is_warned_of(caplog):
     def notes(**keys):
         return swarmlqg.design(carts(None, duration=30, **keys)).notes
 
@@ -170,6 +170,7 @@ def test_a_crossing_between_two_ticks_is_warned_of():
     assert "agents a and b come within" in notes(clearance=0.01, b=crossing)[0]
     assert notes(clearance=2, b={"route": [[10, 0], [20, 2]]}) == notes(b=crossing) == ()
     assert "come within 5 of each other at 0 s" in notes(clearance=6)[0]
+    assert "less than the clearance of 6" in caplog.text
 
 
 def test_noise_scales_the_flight_and_the_prediction_but_not_the_design(fly):

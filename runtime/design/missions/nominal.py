@@ -112,6 +112,7 @@ class Nominal:
         count = min(stop, self.ticks) - start
         r, u_r = self.reference.rows(start, start + count)
         cost = self._problem.stage_costs(e[:count], moves[:count])
+        cost[cost < 4 * self._problem.cost_round_off(e[:count])] = 0
         if stop == self.ticks and self._problem.horizon:
             cost[-1] += e[-1] @ team.terminal @ e[-1]
         return Motion(r + e[:count], u_r + moves[:count], cost)

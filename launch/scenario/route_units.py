@@ -5,16 +5,15 @@ from decimal import Decimal
 from itertools import pairwise
 
 from .faults import Fault, shown
-from .units import SECONDS, Units
+from .units import SECONDS, Units, unit_table
 
 _TIMES: Units = {
     **SECONDS,
     **dict.fromkeys(("hr", "hrs"), Decimal(3600)),
     **dict.fromkeys(("d", "day", "days"), Decimal(86400)),
 }
-_LENGTHS: Units = {
-    name: Decimal(factor)
-    for factor, names in {
+_LENGTHS = unit_table(
+    {
         "1e-6": "um μm micron microns",
         "1e-3": "mm millimetre millimetres millimeter millimeters",
         "1e-2": "cm centimetre centimetres centimeter centimeters",
@@ -25,9 +24,8 @@ _LENGTHS: Units = {
         "0.9144": "yd yard yards",
         "1609.344": "mi mile miles",
         "1852": "nmi",
-    }.items()
-    for name in names.split()
-}
+    }
+)
 _SPEED = re.compile(r"\w*speed|velocity|vel[xyz]?|v[xyz]|mph|kph|kmh|kmph|kmhr|mps|fps|knots?|kts?")
 _ACCELERATION = re.compile(r"acc|accel\w*|mps2")
 # Units that no factor turns into seconds or metres.

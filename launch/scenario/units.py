@@ -7,18 +7,22 @@ from typing import TypeAlias
 
 Units: TypeAlias = Mapping[str, Decimal]
 
-SECONDS: Units = {
-    name: Decimal(factor)
-    for factor, names in {
+
+def unit_table(names: Mapping[str, str]) -> Units:
+    """From each factor and its names, which spaces separate."""
+    return {name: Decimal(factor) for factor, group in names.items() for name in group.split()}
+
+
+SECONDS = unit_table(
+    {
         "1e-9": "ns nsec nanosecond nanoseconds",
         "1e-6": "us usec μs μsec micros microsecond microseconds",
         "1e-3": "ms msec msecs millis millisecond milliseconds",
         "1": "s sec secs second seconds",
         "60": "min mins minute minutes",
         "3600": "h hour hours",
-    }.items()
-    for name in names.split()
-}
+    }
+)
 SHARES: Units = dict.fromkeys(("%", "pct", "percent", "percentage"), Decimal("0.01"))
 
 # Word processors and PDF files turn a minus into any of these.

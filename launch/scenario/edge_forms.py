@@ -13,6 +13,7 @@ from .formats.document import as_written
 from .formats.edge_text import ARROW
 from .formats.graph import Network, from_networkx
 from .formats.graph_files import SUFFIXES, read_edge_text, read_graph_file
+from .formats.matrix_files import BINARY_SUFFIXES
 from .formats.matrix_signs import is_matrix
 from .formats.table import Row
 from .formats.wanted import SQUARE
@@ -60,6 +61,8 @@ def read_network_file(path: Path, keys: GraphKeys, agents: Sequence[str], contex
     keys.allow("an adjacency matrix", "rows", "names", *FileKeys.model_fields)
     own = keys.model_dump(include=set(FileKeys.model_fields), exclude_unset=True)
     matrix = read_file(path, checked(FileKeys, own), context, SQUARE)
+    if not said_matrix and path.suffix.lower() not in BINARY_SUFFIXES and matrix.values.shape == (3, 3):
+        note("it is read as a matrix; if its rows are edges, put a header such as `from,to,weight` on top")
     written = ", ".join(f"{key}: {value}" for key, value in ({"file": path.name} | own).items())
     return from_adjacency(matrix, keys, agents, f"{{{written}}}", note)
 

@@ -59,7 +59,7 @@ READ = [
     ("from,to,delayMs,packet loss\na,b,1 s,5%", "a>b@1.0~0.05", ""),
     ("from,to,latency in ms\na,b,10\nb,c,\nc,d,NaN", "a>b@0.01 | b>c | c>d", "NaN counts as not given"),
     ("from,to,delay,latency,max_delay\na,b,0.1,9,9", "a>b@0.1", "ignored: max_delay"),
-    ("from,to,weight,path_loss_dB,colour\na,b,1,80,red", "a>b", "ignored: weight, path_loss_dB, colour"),
+    ("from,to,weight,path_loss_dB,colour\na,b,1,80,red", "a>b", "ignored: path_loss_dB, colour, weight"),
     ("from to delay (ms) loss %\na b 10 5", "a>b@0.01~0.05", "in ms"),
     ("from to delay in ms\na b 10", "a>b@0.01", "in ms"),
     ("from,to\na,b\nFrom,To\nb,c", CHAIN, "header is repeated"),
@@ -97,6 +97,20 @@ READ = [
     ("1 2 0.5\n2 3 0.7\n1 3 0.1", "1>2 | 2>3 | 1>3", "third column is ignored"),
     ("a,b;\nb,c;", CHAIN, ""),
     ("'a','b'\n“b”,“c”", CHAIN, "quotes around names"),
+    ("1 2 1\n2 1 1\n2 3 1", "1>2 | 2>1 | 2>3", "third column is ignored"),
+    ("0 1 2\n1 2 3\n2 3 4", "0>1 | 1>2 | 2>3", "`row from to`"),
+    ("1 2 3\n2 3 1\n3 1 2", "1>2 | 2>3 | 3>1", "taken as a weight"),
+    ("1 2 5\n2 3 4\n3 4 1", "1>2 | 2>3 | 3>4", "taken as a weight"),
+    ("2,1,0\n1,2,1\n0,1,2", "1>2 | 2>1 | 2>3 | 3>2", "`from,to,weight`"),
+    ("0 0\n0 1\n1 1", "0>1", "hears itself"),
+    ("uav:a base\nuav:b base", "uav:a>base | uav:b>base", ""),
+    ("from,to,direction\na,b,north\nb,c,east", CHAIN, "ignored: direction"),
+    ("from,to,dropped,path_loss\na,b,3,30\nb,c,0,40.5", CHAIN, "ignored: dropped, path_loss"),
+    ("from,to,two_way\na,b,yes\nb,c,no", "a>b | b>a | b>c", "both ways"),
+    ("a b {'isMutual': True}", "a>b | b>a", "both ways"),
+    ("from,to\na,b\n\nc,d\nd,e", "a>b | c>d | d>e", ""),
+    ("# to from\n2,1\n3,2", "1>2 | 2>3", ""),
+    ("# leader follower\n1 2", "1>2", "comment"),
     # Hashes
     ("#1,#2\n#2,#3", "#1>#2 | #2>#3", ""),
     ("#1,tail\nlead,#1", "#1>tail | lead>#1", ""),
@@ -138,7 +152,24 @@ REFUSED = [
     ("0,1,2\n1,1,3\n2,2,4\n3,3,4\n4,4,5", "for an index, `row,from,to`"),
     ("0 1 2\n1 2 3\n2 3 4\n3 4 0\n4 0 1", "adjacency list"),
     ("1 2 3\n2 4 5", "put `from to weight` on top"),
-    *((text, "matrix, or three edges") for text in ("1 2 3\n2 3 1\n3 1 2", "1 2 0\n2 1 3\n0 3 1")),
+    ("1 2 1\n2 1 3\n1 3 1", "matrix, or three edges"),
+    ("[[1 1 2]\n [2 3 4]]", "senders above all the receivers"),
+    ("   0  1\n0  1  2\n1  2  3\n2  3  4", "third agent or a value"),
+    ("0,1\n10,20\n20,30", "may be a header or an edge"),
+    *(
+        (f"{top}\n2 1\n3 1", "Make this line `to from`")
+        for top in ("# follower leader", "% child, parent", "# i hears j", "# subscriber publisher")
+    ),
+    *(
+        (f"from,to,{name}\na,b,{cell}", f"ignore: ['{name}']")
+        for name, cell in (("weight", "0.0"), ("connected", "0"), ("is_active", "no"), ("disabled", "TRUE"))
+    ),
+    ("a b {'weight': 0}", "no link"),
+    ("a,b,1\nb,c,1\na,c,0", "n.txt:3: the third column is of zeros and ones"),
+    *(
+        (f"from,to\na,b\n{top}\na,uav", "may head a second table")
+        for top in ("\nname,model", "agent,type", "\nnode,colour", "target,source")
+    ),
     ("-1,0\n1,-1\n0,1", "incidence matrix"),
     (",a,b,c\na,,1\nb,1,,1\nc,,1", "Fill every cell, with 0"),
     ("1 -> 2, 3", "may be one more agent"),
@@ -170,6 +201,7 @@ REFUSED = [
     ("0,1,2\n1,2,0.5\n2,3,0.5\n3,4,0.5\n4,5,0.5", "may be a header or an edge"),
     ("who,whom,delay\na,b,0.1", "lacks `from` or `to`"),
     ("from,to,mean_delay\na,b,1", "ignore: ['mean_delay']"),
+    ("from,to,dropped\na,b,0.05", "or in which unit"),
     ("from,to,delay (frames)\na,b,1", "or in which unit"),
     ("from,to,delay,delay_ms\na,b,1,5", "two values"),
     ("from,to,delay,delay\na,b,1,5", "two columns"),
@@ -181,7 +213,6 @@ REFUSED = [
     ("lead,Drone # two\nlead,Drone # three", "repeats a row"),
     ("lead Drone #2\nlead Drone #3", "may be a name, or a name and a comment"),
     ("0,1,1\n1,0,1\n0,1,0\n1,1,0", "not square"),
-    ("1 2 1\n2 1 1\n2 3 1", "If it is a list of edges, put a header"),
     ("1 2 0.1 0.5\n2 3 0.1 0.5\n3 4 0.1 0.5\n4 5 0.1 0.5", "If it is a list of edges, put a header"),
     (",a,b\na,0,1\nb,1,0\nTotal,1,1", "3x2, not square"),
     (",a,b,remark\na,0,1,x\nb,1,0,y", "n.txt"),
@@ -218,6 +249,8 @@ def test_anything_else(refusal, text, words):
         ("tx,rx\nrx,c", "header: false", "tx>rx | rx>c"),
         ("tx,rx\nrx,c", "header: true", "rx>c"),
         ("from to weight\n1 2 3\n2 3 1\n3 1 2", "ignore: [weight]", "1>2 | 2>3 | 3>1"),
+        ("from,to,weight\na,b,0", "ignore: [weight]", "a>b"),
+        ("from,to,direction\na,b,back", "ignore: [direction]", "a>b"),
         ("row,from,to\n0,1,2\n1,1,3", "ignore: [row]", "1>2 | 1>3"),
         ("from,to,mean_delay,delay_ms\na,b,1,1", "ignore: [mean_delay, delay_ms]", "a>b"),
     ],

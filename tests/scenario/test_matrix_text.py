@@ -8,7 +8,7 @@ import scipy.io
 
 from support import DATA
 from swarmlqg.agents.errors import InputError
-from swarmlqg.launch.scenario.faults import Context
+from swarmlqg.launch.scenario.faults import Context, Fault
 from swarmlqg.launch.scenario.formats.wanted import sized
 from swarmlqg.launch.scenario.matrices import dense, read_labelled, read_matrix
 
@@ -124,7 +124,15 @@ def test_pasted_refusals(read_as, value, words):
         ("B", "u1,u2\n0,0\n1,1", [[0, 0], [1, 1]], "header"),
         ("B", "0,0.5\n1,0", [[0, 0.5], [1, 0]], "`index: true`"),
         ("B", "1,0\n0,1", [[1, 0], [0, 1]], "`sep=;`"),
-        ("B", "1,20\n3,4", [[1, 20], [3, 4]], ""),
+        ("B", "1,20\n3,4", [[1, 20], [3, 4]], "`sep=;`"),
+        ("B", "1,2\n3,4", [[1, 2], [3, 4]], "`sep=;`"),
+        ("B", "0,5;\n1,5;", [[0, 5], [1, 5]], "`sep=;`"),
+        ("B", "0,0\n1,0", [[0, 0], [1, 0]], "`index: true`"),
+        ("C", "0,1\n1,0", [[0, 1], [1, 0]], "`header: true`"),
+        ("C", "1,2\n1,0", [[1, 2], [1, 0]], "`header: true`"),
+        ("C", "2 2\n1 0\n0 1", [[2, 2], [1, 0], [0, 1]], "if it gives the size"),
+        ("C", "1 1\n0 0\n1 0", [[1, 1], [0, 0], [1, 0]], "save -ascii"),
+        ("C", "# position\n1 0\n\n# velocity\n0 1", [[1, 0], [0, 1]], "read as one matrix"),
         ("B", "sep=,\n1,2\n3,4", [[1, 2], [3, 4]], ""),
         ("B", "sep=;\n0,5\n1,0", [[0.5], [1]], "decimal mark"),
         ("B", ",Unnamed: 0,u\n0,0,0.0\n1,1,0.5", [[0], [0.5]], "one more index"),
@@ -151,9 +159,7 @@ def test_tables(read_as, key, text, expected, words):
     ("key", "text", "option", "yes", "no"),
     [
         ("C", "0,1\n1.0,0.0", "header", [[1, 0]], [[0, 1], [1, 0]]),
-        ("C", "0,1\n1,0", "header", [[1, 0]], [[0, 1], [1, 0]]),
         ("B", "0,0.0\n1,1.0", "index", [[0], [1]], [[0, 0], [1, 1]]),
-        ("B", "0,0\n1,1", "index", [[0], [1]], [[0, 0], [1, 1]]),
         ("B", "k,u\n0,0\n1,1", "index", [[0], [1]], [[0, 0], [1, 1]]),
         ("B", "mass,u\n0,0.0\n1,0.5", "index", [[0], [0.5]], [[0, 0], [1, 0.5]]),
         ("B", "1,0.0\n2,0.5", "index", [[0], [0.5]], [[1, 0], [2, 0.5]]),
@@ -176,9 +182,11 @@ def test_a_doubt_is_refused_with_the_key_that_ends_it(read_as, key, text, option
         ("C", "#N/A,#N/A\n1,0", "m.csv:1: column 1 is '#N/A'"),
         ("C", "# C\n1 0\n\n# K\n3 4", "m.csv:5: more numbers follow a gap"),
         ("C", "C\n1 0\nK\n3 4", "m.csv:3: column 1 is 'K'"),
-        ("B", "0,5;\n1,5;", "may be one number or two"),
-        ("B", "0,5\n1,0", "may be one number or two"),
-        ("B", "0,0\n1,0", "may be one number or two"),
+        ("C", "1 0\n# gain matrix\n3 4", "m.csv:3: more numbers follow a gap"),
+        *(
+            ("B", text, "may be one number or two")
+            for text in ("0,05\n1,0", "0,050\n0,100", "-0,5\n1,5", "0,25\n0,5", "1,41421\n2,5", "0\n1,5")
+        ),
         ("x0", "0,5\n1,5", "may be one number or two"),
     ],
 )
@@ -186,6 +194,17 @@ def test_table_refusals(read_as, key, text, words):
     with pytest.raises(InputError) as caught:
         read_as(key, text=text)
     assert words in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"), [("1,0\n2,0.5\n3,1", [0, 0.5, 1]), ("0,4\n1,0\n2,1", [4, 0, 1])]
+)
+def test_three_row_numbers_are_a_doubt(tmp_path, text, expected):
+    (tmp_path / "B.csv").write_text(text)
+    context, wanted = Context(folder=tmp_path), sized(3, None)
+    with pytest.raises(Fault, match="its first column counts up"):
+        read_matrix({"file": "B.csv"}, context, wanted)
+    assert read_matrix({"file": "B.csv", "index": True}, context, wanted).ravel().tolist() == expected
 
 
 def test_a_long_row_that_numpy_wrapped(tmp_path):

@@ -22,7 +22,7 @@ _FORWARD = re.compile(
     r"|(node|vertex|agent|id|col|column|var|[nvx])(?:1 \1 ?2|a \1b|i \1j)"
 )
 _BACKWARD = re.compile(
-    r"followers? leaders?|child parent|head tail"
+    r"followers? leaders?|child parent|head tail|listener (?:speaker|talker)|slave master"
     r"|(?:agent|node|id) (?:hears|follows|leader|parent|neighbou?rs?)"
 )
 
@@ -42,6 +42,15 @@ def named_columns(cells: Sequence[str]) -> list[str]:
             return []
         columns[found[0]] = role
     return columns
+
+
+def puts_receiver_first(cells: Sequence[str]) -> bool:
+    """Whether these words, such as `follower leader` or `i hears j`, put the receiver first."""
+    words = [word for word in map(_word, cells) if word]
+    if len(words) > 2 and words[1] in ("hears", "follows", "listens", "receives"):
+        return True
+    pair = words[:2]
+    return bool(_BACKWARD.fullmatch(" ".join(pair)) or _FORWARD.fullmatch(" ".join(reversed(pair))))
 
 
 def header_line(separator: str, *columns: str) -> str:
@@ -101,6 +110,8 @@ def _is_header(first: Row, rest: Sequence[Sequence[str]], note: Note) -> bool:
         if not any(numbered):
             return True
         if len(cells) > 3 or (len(cells) == 3 and all("." in row[-1] for row in rest)):
+            raise _doubt(first)
+        if others.isdisjoint("012"):  # it neither meets the other edges nor starts their numbering
             raise _doubt(first)
         if "0" not in others:
             note(f"{written} is taken as an edge; if it is the header that pandas writes, make it `from,to`")

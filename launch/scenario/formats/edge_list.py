@@ -1,7 +1,7 @@
 """Edge lists: two agents in each row, perhaps with a header and more columns. Anything else is refused."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import islice
 from typing import Any
 
@@ -11,45 +11,40 @@ from .columns import HEADER, Layout, check_first_row, find_layout
 from .edge_text import ARROW_REMEDY, TWO_WAY
 from .graph import GraphFile
 from .headless import require_plain_pairs
+from .link_columns import LinkColumns
 from .names import Names
 from .table import DecimalMarks, Measured, Row, Table, number
 
-_YES, _NO = ("true", "yes", "1"), ("false", "no", "0")
-_WAYS: dict[str, bool] = dict.fromkeys(("undirected", "mutual", "both", "bidirectional", "two-way"), True)
-_WAYS |= dict.fromkeys(("directed", "forward", "one-way"), False)
-# Columns that say whether an edge goes both ways, and what each value says.
-_DIRECTIONS: dict[str, Mapping[Any, bool]] = {
-    **dict.fromkeys(("type", "dir", "direction"), _WAYS),
-    "directed": dict.fromkeys(_YES, False) | dict.fromkeys(_NO, True),
-    **dict.fromkeys(("undirected", "bidirectional"), dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)),
-}
 _RULE = re.compile(r"[-=_:+]{2,}")
 
 
-def read_edge_list(table: Table, header: bool | None, least_rows: int, note: Note) -> GraphFile:
+def read_edge_list(
+    table: Table, header: bool | None, ignore: Collection[str], least_rows: int, note: Note
+) -> GraphFile:
     """`least_rows` is what a quick count gave, so that too long a list is refused unread."""
     head = table.head()
     layout = find_layout(head, table.separator, header, note)
     require_few_edges(least_rows - layout.skipped)
     if not layout.columns:
         require_plain_pairs(head, table.separator, note)
-    graph = _Reader(layout, table.separator, note).read(table)
+    graph = _Reader(layout, table.separator, ignore, note).read(table)
     if header is None and graph.lines:
         check_first_row(head, layout, graph, note)
     return graph
 
 
 class _Reader:
-    def __init__(self, layout: Layout, separator: str, note: Note) -> None:
+    def __init__(self, layout: Layout, separator: str, ignore: Collection[str], note: Note) -> None:
         self.layout, self.separator, self.note = layout, separator, note
         self.columns = columns = layout.columns or ["from", "to"]
         self.graph, self.marks = GraphFile(), DecimalMarks(separator)
         self.names = Names(self.graph, separator, bool(layout.columns), note)
         others = [(k, name) for k, name in enumerate(columns) if name not in ("from", "to")]
         self.settings = [(k, name) for k, name in others if meaning(name)]
-        self.directions = [(k, name) for k, name in others if name.lower() in _DIRECTIONS]
+        self.links = LinkColumns(self.graph, ignore)
+        self.link_columns = [(k, name) for k, name in others if self.links.reads(name)]
         for k, name in others:
-            if (k, name) not in self.settings and (k, name) not in self.directions:
+            if (k, name) not in self.settings and (k, name) not in self.link_columns:
                 self.graph.ignored[name or f"column {k + 1}"] = None
         for name in ("from", "to", *(name for _, name in self.settings)):
             if columns.count(name) > 1:
@@ -110,13 +105,9 @@ class _Reader:
             if cell[:1] != "[" and ("," in cell or ("." in cell and not self.marks.point)):
                 self.marks.see(line, [cell])
                 values[name] = cell.replace(",", ".") if "," in cell else values[name]
-        for k, name in self.directions:
-            if (said := _DIRECTIONS[name.lower()].get(cells[k].lower())) is not None:
-                two_way |= said
-            elif cells[k] and name.lower() != "type":
-                choices = ", ".join(_DIRECTIONS[name.lower()])
-                remedy = f"Write one of {choices}, or rename the column."
-                raise Fault(f"it is unclear which way {name} {shown(cells[k])} goes", remedy, line)
-            elif cells[k]:
-                self.graph.ignored[name] = None
+        for k, name in self.link_columns:
+            two_way |= self.links.is_two_way(name, cells[k], line)
+        for name in given:
+            if isinstance(name, str) and self.links.reads(name):
+                two_way |= self.links.is_two_way(name, str(values.pop(name)), line)
         return two_way, values

@@ -1,5 +1,6 @@
 """A graph as every reader gathers it, and the checked agents and edges that come of it."""
 
+import re
 from collections.abc import Collection, Mapping
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -10,9 +11,11 @@ from ..faults import Fault, Note, listed, require_few_edges, shown
 from ..schema import LinkKeys
 from ..values import checked_name
 from .attributes import Meaning, is_unset, link_value, meaning
+from .table import number
 from .text import plain_name
 
 _BARE_UNITS = {"delay": "in seconds", "loss": "as a share from 0 to 1", "burst": "in ticks"}
+_NO_SHARE = re.compile(r"(?i)path.?loss|(?:packets?.?)?(?:dropped|drops)(?:.?packets)?|(?:drop|loss).?count")
 
 
 class Network(NamedTuple):
@@ -123,6 +126,8 @@ class GraphFile:
         """A name such as `max_delay` is harmless only beside a delay, and `unit` only without it."""
         word, keys = name.lower(), [key for key in used if key]
         harmless = not keys if "unit" in word else any(key in word for key in keys)
+        if _NO_SHARE.fullmatch(name):  # decibels or a count of packets, unless a value looks like a share
+            harmless |= not any(0 < (number(str(value)) or 0) < 1 for value in self.values[name].values())
         if harmless or all(map(is_unset, self.values[name].values())):
             self.ignored[name] = None
             return

@@ -76,7 +76,7 @@ def _from_table(table: Table, keys: GraphKeys, rows: int, note: Note, *allowed: 
     if is_matrix(head):
         return None
     keys.allow("an edge list", "header", "ignore", *allowed)
-    return _with_nodes(read_edge_list(table, keys.header, rows, note))
+    return _with_nodes(read_edge_list(table, keys.header, keys.ignore, rows, note))
 
 
 def _with_nodes(graph: GraphFile) -> GraphFile:

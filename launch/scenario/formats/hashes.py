@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import islice
 
 from ..faults import Fault, Note, shown
-from .columns import named_columns
+from .columns import header_line, named_columns, puts_receiver_first
 from .table import SAMPLE, Row, Table, is_comment, note_comments, number, numbered_lines
 
 _REMARK = re.compile(r'"[^"]*"|(\s+#)')
@@ -80,9 +80,19 @@ class Hashes:
         """NumPy and SNAP write the header as a comment, and a spreadsheet may head its row numbers #."""
         if self._columns or not self._first_rows:
             return []
-        for cells in (self._tried(written.lstrip("#%/ \t"), line), self._tried(written, line)):
+        bare = written.lstrip("#%/ \t")
+        spaced = bare.split() if re.fullmatch(r"[\w\s]+", bare) else []  # also above rows with commas
+        for cells in (self._tried(bare, line), self._tried(written, line), spaced):
             if len(cells) == len(self._first_rows[0]) and named_columns(cells):
                 return [Row(line, cells)]
+        words = re.findall(r"\w+", written)
+        short = len(words) <= len(self._first_rows[0]) + 2
+        if short and puts_receiver_first(words) and not self._names & {*words[:2], f"#{words[0]}"}:
+            to_from, from_to = (
+                header_line(self.table.separator, *w) for w in (("to", "from"), ("from", "to"))
+            )
+            remedy = f"Make this line {to_from} if it does, or {from_to} if the sender comes first."
+            raise Fault(f"{shown(written)} suggests that the receiver comes first", remedy, line)
         return []
 
     def _named(self, written: str, line: int) -> list[Row]:

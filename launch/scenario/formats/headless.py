@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from operator import eq
 
 from ..faults import Fault, Note, shown
 from .columns import HEADER, ONE_EDGE, header_line
 from .edge_text import TWO_WAY
-from .table import Row, counts, number
+from .table import Row, number
 
 _KEY = re.compile(r":$|: |^(?:\d+:\d+|[^\W\d]+:[^\W\d]+)$")  # but not host:5000
 
@@ -18,7 +19,9 @@ def require_plain_pairs(head: Sequence[Row], separator: str, note: Note) -> None
         return
     first = rows[0]
     sources, targets = [row.cells[0] for row in rows], [row.cells[1] for row in rows]
-    if all(map(_KEY.search, sources)) and not any(":" in name for name in targets):
+    keys = {name.partition(":")[0] for name in sources}  # a list has each once, unlike uav:a and uav:b
+    prefixed = len(keys) < len(set(sources)) and not any(re.search(r":$|: ", name) for name in sources)
+    if all(map(_KEY.search, sources)) and not prefixed and not any(":" in name for name in targets):
         cause = f"{shown(' '.join(first.cells))} looks like an adjacency list or a key, not an edge"
         raise Fault(cause, ONE_EDGE, first.line)
     values = [number(name) for name in targets]
@@ -40,8 +43,16 @@ def require_plain_pairs(head: Sequence[Row], separator: str, note: Note) -> None
             )
     if separator == " ":
         _require_whole_names(rows, set(sources))
-    if len(rows) > 2 and {*sources, *targets} == {"0", "1"} and any(map(str.__eq__, sources, targets)):
+    binary = len(rows) > 2 and {*sources, *targets} == {"0", "1"} and any(map(eq, sources, targets))
+    if binary and (len(first.cells) > 2 or len(set(zip(sources, targets, strict=True))) < len(rows)):
         raise Fault("this looks like an adjacency matrix, but it is not square", ONE_EDGE, first.line)
+    if {cell for row in rows for cell in row.cells[2:]} == {"0", "1"}:
+        remedy = (
+            "Remove the rows that are no links. "
+            f"If all are, put {header_line(separator, 'from', 'to', 'label')} on top."
+        )
+        line = next(row.line for row in rows if "0" in row.cells[2:])
+        raise Fault("the third column is of zeros and ones, so its 0 may mean no link", remedy, line)
     if numbered and None not in values:
         if odd := [name for name in (*sources, *targets) if (value := number(name)) and value < 1]:
             remedy = (
@@ -50,7 +61,7 @@ def require_plain_pairs(head: Sequence[Row], separator: str, note: Note) -> None
             )
             raise Fault(f"{shown(odd[0])} looks like an entry of a matrix, not a name", remedy, first.line)
         if TWO_WAY not in (first.attributes or ()):
-            _require_weights(rows, separator)
+            _require_weights(rows, separator, note)
     if first.cells == [str(len({*sources[1:], *targets[1:]})), str(len(rows) - 1)]:
         note(f"line {first.line} is taken as an edge; if it counts the agents and edges, remove it")
     if not any(TWO_WAY in (row.attributes or ()) for row in rows):
@@ -68,22 +79,35 @@ def _require_whole_names(rows: Sequence[Row], sources: set[str]) -> None:
         raise Fault(cause, HEADER, tagged[0].line)
 
 
-def _require_weights(rows: Sequence[Row], separator: str) -> None:
-    """Three columns of whole numbers may all be agents, or the first may count the rows."""
+def _require_weights(rows: Sequence[Row], separator: str, note: Note) -> None:
+    """Three columns of whole numbers are weighted edges, unless they show signs of another form."""
     if not all(len(row.cells) == 3 and all(re.fullmatch(r"\d{1,9}", c) for c in row.cells) for row in rows):
         return
-    first, second, third = zip(*(row.cells for row in rows), strict=True)
-    numbers = set(map(int, (*first, *second, *third)))
-    gapless = max(numbers) - min(numbers) < len(numbers)  # as agents are numbered
-    if len(set(first)) < len(rows) or any(map(str.__eq__, second, third)):
+    first, second, third = ([int(row.cells[k]) for row in rows] for k in range(3))
+    if len(set(first)) < len(rows) or any(map(eq, second, third)):
         return
     weighted = f"If the third is a weight, put {header_line(separator, 'from', 'to', 'weight')} on top"
-    if len(rows) > 1 and counts(first) and (gapless or set(second) & set(third)):
-        cause = (
-            "the first column may be the senders, or the index that pandas writes, or head an adjacency list"
-        )
+    if len(rows) > 1 and first == list(range(len(rows))):
         indexed = header_line(separator, "row", "from", "to")
-        raise Fault(cause, f"{weighted}; for an index, {indexed}. Or write one edge a line.", rows[0].line)
-    if gapless and not any(map(str.__eq__, first, third)):
-        cause = f"{shown(third[0])} may be a weight, or a third agent, as in an adjacency list"
+        # As senders, the row numbers would hear themselves, or nobody; or the other two form a long chain.
+        odd = any(map(eq, first, second)) or (set(first).isdisjoint(second) and set(second) & set(third))
+        if odd or (len(rows) > 3 and second[1:] == third[:-1]):
+            cause = "the first column may be the senders, or the index that pandas writes"
+            remedy = f"{weighted}; for an index, {indexed}. For an adjacency list, write one edge a line."
+            raise Fault(cause, remedy, rows[0].line)
+        note(f"the first column is read as the senders; if it only counts the rows, put {indexed} on top")
+    if len(rows) == 2 and any(map(eq, first, second)):
+        cause = "these two rows may be edges, or all the senders above all the receivers"
         raise Fault(cause, f"{weighted}. Or write one edge a line.", rows[0].line)
+    agents = {*first, *second}
+    if any(map(eq, first, third)) or not _gapless(agents | set(third)):
+        return
+    # The third column fills the gaps in the agents' numbers, or names each agent once.
+    if not _gapless(agents) or (len(rows) > 3 and set(third) == agents):
+        cause = f"{shown(rows[0].cells[2])} may be a weight, or a third agent, as in an adjacency list"
+        raise Fault(cause, f"{weighted}. Or write one edge a line.", rows[0].line)
+    note("the third column is taken as a weight; if it is a second receiver, write one edge a line")
+
+
+def _gapless(numbers: set[int]) -> bool:
+    return max(numbers) - min(numbers) < len(numbers)

@@ -1,6 +1,7 @@
 """Matrices from MATLAB, Octave, NumPy, Excel and text files. None of them is ever unpickled."""
 
 import math
+import re
 from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
@@ -18,9 +19,12 @@ from .matrix_table import read_matrix_table
 from .matrix_text import require_few_numbers, text_table
 from .octave import is_octave_text, read_octave
 from .pasted import looks_pasted, read_pasted
-from .table import Table, entry
+from .table import Table, entry, is_comment
 from .text import decode, opened
 from .wanted import Labelled, Wanted
+
+# A comment that heads a matrix, such as `# K` or `% gain matrix`, and not a row, such as `# velocity`.
+_MATRIX_TITLE = re.compile(r"\W*[A-DF-HK-NP-SU-W](?:\d*[cd]?|_\w+)\s*(?:[=:(].*)?|.*\b(?i:matrix|gain)\b.*")
 
 
 def read_matrix_file(path: Path, keys: FileKeys, wanted: Wanted, context: Context) -> Labelled:
@@ -47,11 +51,11 @@ def read_matrix_file(path: Path, keys: FileKeys, wanted: Wanted, context: Contex
         return Labelled(read_pasted(text, text, wanted, note))
     keys.allow("a text file with one matrix", "header", "index")
     cells = Wanted(lambda rows, columns: columns > 1) if keys.index else wanted
-    return _from_table(text_table(text, cells, note), keys, wanted, note)
+    return _from_table(text_table(text, cells, note), keys, wanted, note, text)
 
 
-def _from_table(table: Table, keys: FileKeys, wanted: Wanted, note: Note) -> Labelled:
-    """Rows with a gap between them are one matrix, unless the first block alone would do as well."""
+def _from_table(table: Table, keys: FileKeys, wanted: Wanted, note: Note, text: str = "") -> Labelled:
+    """Rows with a gap between them are one matrix, unless the first block would do and seems to be one."""
     numeric = [row for row in table.head() if entry(row.cells[-1]) is not None]
     gaps = [(k, b.line - a.line) for k, (a, b) in enumerate(pairwise(numeric), 1) if b.line > a.line + 1]
     double_spaced = len(gaps) == len(numeric) - 1 and all(step == 2 for _, step in gaps)
@@ -61,10 +65,14 @@ def _from_table(table: Table, keys: FileKeys, wanted: Wanted, note: Note) -> Lab
         alone = wanted.fits(height, width) or wanted.fits(height, width - 1)
         if not table.separator and (alone or step > 2):
             raise Fault(cause, "Give the cells to read beside `file`, such as `range: A1:B2`.", line)
-        if alone and step > 2:
-            raise Fault(cause, "Keep one matrix a file, with no empty lines in it.", line)
+        between = filter(is_comment, text.split("\n", line)[line - step : line - 1])
+        if alone and any(_MATRIX_TITLE.fullmatch(written.strip()) for written in between):
+            raise Fault(cause, "Keep one matrix a file, with no title between its rows.", line)
         if alone:
-            note(f"the rows before and after the gap above line {line} are read as one matrix")
+            note(
+                f"the rows before and after the gap above line {line} are read as one matrix; "
+                "if they are two, give each a file of its own"
+            )
     return read_matrix_table(table, keys.header, keys.index, wanted, note)
 
 

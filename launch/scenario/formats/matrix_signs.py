@@ -52,12 +52,14 @@ def is_matrix(head: Sequence[Row]) -> bool:
 
 
 def require_one_reading(head: Sequence[Row], separator: str) -> None:
-    """A symmetric matrix loads with no question asked, so it must not make sense as three weighted edges."""
+    """A symmetric matrix loads with no question asked, so it must not be as likely three weighted edges."""
     block = [row.cells for row in head]
     if (
         len(block) == 3
-        and block == [list(column) for column in zip(*block, strict=False)]
+        and _is_symmetric(block)
         and _are_edges(block)
+        and block[0][0] == block[1][1] == block[2][2]
+        and all(entry(row[2]) for row in block)
     ):
         remedy = (
             "For a matrix, write `edges: {file: ..., rows: senders}`. "
@@ -66,6 +68,10 @@ def require_one_reading(head: Sequence[Row], separator: str) -> None:
         raise Fault(
             "these rows may be an adjacency matrix, or three edges with weights", remedy, head[0].line
         )
+
+
+def _is_symmetric(block: Sequence[Sequence[str]]) -> bool:
+    return list(map(tuple, block)) == list(zip(*block, strict=False))
 
 
 def _are_edges(block: Sequence[Sequence[str]]) -> bool:
@@ -89,7 +95,8 @@ def _is_small_matrix(block: Sequence[Sequence[str]], labelled: bool) -> bool:
         return False
     flat, as_edges = [value for row in values for value in row], _are_edges(block)
     if len(block) == 3:
-        return not as_edges or {values[k][k] for k in range(3)} in ({0}, {1})
+        regular = _is_symmetric(block) or {values[k][k] for k in range(3)} in ({0}, {1})
+        return not as_edges or (regular and any(row[2] == 0 for row in values))  # no edge weighs 0
     if set(flat) <= {0, 1}:
         return not as_edges or labelled or not all(cell.isdigit() for row in block for cell in row)
     return not as_edges and min(flat) < 1

@@ -54,6 +54,8 @@ def read_matrix_table(
         "index": None if index is not None else _index_doubt(sample, titles, wanted, table),
     }
     taken = _settle(doubts, values.shape, wanted, sample[0].line, note)
+    if header is None and not (doubts["header"] or taken or headings or labels or wanted.may_count):
+        _note_extra_rows(values, wanted, note)
     if "header" in taken:
         values, labels, titles, headings = values[1:], labels[1:], sample[0].cells, head[: start + 1]
     if "index" in taken:
@@ -129,16 +131,23 @@ def _ascends(cells: Sequence[str]) -> bool:
     return whole and all(int(a) < int(b) for a, b in pairwise(cells))
 
 
-def _stand_out(labels: Sequence[str], rest: Sequence[Sequence[str]], table: Table) -> bool:
-    """Whether these are ascending whole numbers, beside cells that a program wrote as floats."""
-    if len(labels) < 2 or not _ascends(labels) or _spelling(rest, table) != "floats":
-        return False
-    return counts(labels) or counts(labels, 1) or any(c.endswith((".0", ",0")) for row in rest for c in row)
+def _other_labels(labels: Sequence[str], rest: Sequence[Sequence[str]], table: Table) -> _Doubt | None:
+    """Ascending whole numbers that pandas did not make up. They stand out only beside fractions."""
+    if len(labels) < 2 or not _ascends(labels):
+        return None
+    cells = [cell for row in rest for cell in row]
+    if _spelling(rest, table) == "floats" and any(cell.endswith((".0", ",0")) for cell in cells):
+        return _Doubt(True, False)  # the program that wrote 1.0 would have written these so too
+    if not (counts(labels) or counts(labels, 1)):
+        return None
+    return _Doubt(len(labels) > 2 and any((entry(cell) or 0) % 1 for cell in cells), False)
 
 
 def _may_be_pandas(labels: Sequence[str], spelling: str, table: Table) -> bool:
-    """`0 1` beside whole numbers, with spaces between the cells, was typed."""
-    return spelling == "floats" or (spelling != "mixed" and (table.separator != " " or len(labels) != 2))
+    """Among whole numbers, 0,1 is ordinary, and pandas seldom separates by spaces. A workbook hides 1.0."""
+    if not table.separator:
+        return True
+    return spelling == "floats" or (spelling != "mixed" and table.separator != " " and len(labels) > 2)
 
 
 def _header_doubt(sample: Sequence[Row], index: bool | None, table: Table) -> _Doubt | None:
@@ -146,7 +155,7 @@ def _header_doubt(sample: Sequence[Row], index: bool | None, table: Table) -> _D
     if not rest or (index and sample[0].cells[0] == sample[1].cells[0]):
         return None
     if not counts(first):
-        return _Doubt(True, False) if _stand_out(first, rest, table) else None
+        return _other_labels(first, rest, table)
     spelling = _spelling(rest, table)
     return _Doubt(_may_be_pandas(first, spelling, table), spelling == "floats" or len(first) > 2)
 
@@ -162,7 +171,7 @@ def _index_doubt(sample: Sequence[Row], titles: Sequence[str], wanted: Wanted, t
         if len(titles) == len(rest[0]) and (table.separator == " " or isinstance(first[0], Quoted)):
             return _Doubt(True, True)  # as R and pandas print a table
     if titled or not counts(first):
-        return _Doubt(True, False) if not wanted.may_count and _stand_out(first, rest, table) else None
+        return None if wanted.may_count else _other_labels(first, rest, table)
     spelling = _spelling(rest, table)
     # One row such as 0,0.1 is common, but nobody types 0,1.0.
     plain = spelling == "floats" and (len(first) > 1 or any(cell.endswith(".0") for cell in rest[0]))
@@ -195,11 +204,26 @@ def _settle(
         if not fits and doubt.plain and len(fitting) == 1:
             return [key]
         if not fits or doubt.likely:
-            cause = f"its {part} counts up, so it may be the {key} that pandas writes, or part of the matrix"
+            cause = f"its {part} counts up, so it may be labels, like pandas' {key}, or part of the matrix"
             raise Fault(cause, f"Add `{key}: true` beside `file` to skip it, or `{key}: false`.", line)
-        if shape[key == "header"] > 1:
-            note(f"the {part} is read as numbers; if it only counts, add `{key}: true` beside `file`")
+        note(
+            f"the {part} is read as numbers; if it is no part of the matrix, add `{key}: true` beside `file`"
+        )
     return []
+
+
+def _note_extra_rows(values: Array, wanted: Wanted, note: Note) -> None:
+    """Where any number of rows fits, a line of sizes or another matrix on top looks like more sensors."""
+    height, width = values.shape
+    if height < 2 or not (wanted.fits(height, width) and wanted.fits(height - 1, width)):
+        return
+    if values[0].tolist() == [height - 1, width]:
+        note("the first row is read as numbers; if it gives the size, add `header: true` beside `file`")
+    elif height > width > 1 and not wanted.fits(height, width + 1):
+        note(
+            f"all {height} rows are read as one matrix; if it holds several, "
+            "as after `save -ascii FILE A C`, save each to a file of its own"
+        )
 
 
 def _numbers(rows: Iterable[Row], skip: int, separator: str, note: Note) -> tuple[Array, list[str]]:

@@ -104,16 +104,14 @@ def _commas_are_decimal(text: str, sample: list[tuple[int, str]], wanted: Wanted
         else sum(bool(_LONE_COMMA.fullmatch(w)) for _, w in numbered_lines(text))
     )
     ended = any(found[3] for _, found in rows)  # by a spreadsheet that writes decimal commas, or for MATLAB
-    decimals = {found[2] for _, found in pairs}
-    if not ended and any(len(digits) > 1 and digits.endswith("0") for digits in decimals):
-        return False  # tools write 1,5 or 1,0 but not 1,50
     odd = [pair for pair in pairs if pair[1][1] == "-0" or re.match(r"0\d", pair[1][2])]
     one, two = wanted.fits(height, 1), wanted.fits(height, 2) and not odd and len(pairs) == len(rows)
     if ended and one != two:
         return one
-    # A second column that picks states, as in the identity, is far likelier than the decimals ,0 and ,1.
-    picks = decimals == {"0", "1"} or (wanted.may_count and decimals == {"0"})
-    if one and (ended or not two or not picks):
+    # 0,25 above 0,5 would be a column of zeros beside large numbers, and 1,41421 has a fraction's digits.
+    digits = max(len(found[2].rstrip("0")) for _, found in pairs)
+    fractions = digits > 3 or (digits > 1 and all(found[1] == "0" for _, found in pairs))
+    if one and (fractions or not two):
         line, found = (odd or pairs)[0]
         remedy = "Use decimal points, or put `sep=;` on the first line if it is one and `sep=,` if it is two."
         raise Fault(f"'{found[1]},{found[2]}' may be one number or two", remedy, line)

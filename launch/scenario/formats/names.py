@@ -4,17 +4,21 @@ import re
 from collections.abc import Iterator
 
 from ..faults import Fault, Note, shown
-from .columns import HEADER, ONE_EDGE
+from .columns import HEADER, ONE_EDGE, named_columns
 from .edge_text import ARROW, TWO_WAY
 from .graph import GraphFile
 from .table import ERROR_VALUE, Quoted, Row, number
 from .text import CURLY_QUOTES, named_character
 
-_SAVETXT = re.compile(r"\d\.\d{18}e\+\d\d")
+_SAVETXT = re.compile(r"\d\.\d{7,18}e\+\d\d")
 _MISSING = ("NaN", "nan", "NA", "N/A", "n/a", "<NA>", "None", "none", "NULL", "null", "missing")
 _NOT_PUNCTUATION = re.compile(r"[^\s!-/:-@\[-`{-~‐-―−•─-╿]")
 _REMARK = re.compile(r"\s(?:%|//)\s*\S")
 _TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|sum|count|mean|average)\b")
+_TITLE = re.compile(
+    r"(?i)(?:agent|node|vehicle|robot)?[ _]?(?:names?|ids?|labels?)|agents?|nodes?|vehicles?|robots?|models?"
+    r"|types?|keys?|param(?:eter)?s?|settings?|values?|from|to|source|target|sender|receiver"
+)
 _PARENTHESES = re.compile(r"\([^()]*\)")  # NetworkX calls the nodes of a grid (0, 1)
 _LIST_MARK = re.compile(r"\s*[,;|]\s*| (?:and|&) ")
 # Beside an arrow: one word, or several and then perhaps a number, as in `ground station 2`.
@@ -77,6 +81,23 @@ class Names:
             once = _TOTAL.match(name) and self.graph.mentions(name) == 1 and name in self._loose
             if once and number(self.graph.targets[-1]) is not None:
                 self._doubt(name, "start a row of totals", "Remove its row.")
+        for k in self._second_headers():
+            pair = shown(f"{self.graph.sources[k]} {self.graph.targets[k]}")
+            name = self.graph.sources[k]
+            self._doubt(name, f"head a second table, in {pair}", "Keep only the edges in this file.")
+
+    def _second_headers(self) -> Iterator[int]:
+        """Rows such as `name,model` below the first edge, whose words are in no other row."""
+        graph = self.graph
+        for name in filter(_TITLE.fullmatch, self._loose):
+            if name not in graph.sources or not (k := graph.sources.index(name)):
+                continue
+            other, gap = graph.targets[k], (graph.lines[k] or 0) - (graph.lines[k - 1] or 0) > 1
+            titles = (
+                named_columns([name, other]) or (gap and number(other) is None) or _TITLE.fullmatch(other)
+            )
+            if titles and k + 1 < len(graph.lines) and graph.mentions(name) == graph.mentions(other) == 1:
+                yield k
 
     def _lists(self) -> Iterator[str]:
         """Names such as `Paris, FR` stand in both columns, and none of their parts is an agent."""

@@ -90,7 +90,7 @@ class Run:
         return verify(self._record)
 
     def export(self, output: FilePath) -> Path:
-        """Write `t`, `x`, `u` and `y` as .npz, .csv, .mat or .mcap, by the extension, and return the path.
+        """Write `t`, `x`, `u`, `y` and a route's `r` as .npz, .csv, .mat or .mcap, and return the path.
 
         An earlier export is replaced. Raises InputError for another extension or a path that cannot be
         used, and SwarmError if the disk fails or is full.
@@ -109,19 +109,24 @@ class Run:
         self,
         output: FilePath | None = None,
         *,
-        format: Literal["png", "svg", "pdf"] | None = None,
+        format: Literal["png", "svg", "pdf", "gif"] | None = None,
         agents: Iterable[object] | None = None,
         magnify: float | Literal["auto"] = 1,
+        compare: "Run | FilePath | None" = None,
     ) -> list[Path]:
         """Write the figures into a folder, or on one sheet if `output` names a picture. Returns the paths.
 
         `output` is the run folder by default, and `format` is PNG. `agents` names up to 8 agents whose states
         and inputs are drawn. The formation is true to scale, unless `magnify` enlarges the offsets from the
-        slots: by that factor, or with "auto" by enough to see them. Raises InputError for a bad argument.
+        slots: by that factor, or with "auto" by enough to see them. `compare` is another run of the same
+        agents, whose gaps are drawn dashed. "gif" writes only an animation, and takes none of those three.
+        Raises InputError for a bad argument.
         """
         from .results.plot import write_plots
 
-        return write_plots(self._record, None if output is None else Path(output), format, agents, magnify)
+        other = None if compare is None else Record(compare.path if isinstance(compare, Run) else compare)
+        path = None if output is None else Path(output)
+        return write_plots(self._record, path, format, agents, magnify, other)
 
 
 class RunFailed(SwarmError):

@@ -34,10 +34,12 @@ def plot(
         Path | None,
         Option(
             metavar="PATH",
-            help="A folder, or a .png, .svg or .pdf file for all on one sheet. Default: the run folder.",
+            help="A folder, a .gif, or one .png, .svg or .pdf sheet of all. Default: the run folder.",
         ),
     ] = None,
-    format: Annotated[Literal["png", "svg", "pdf"] | None, Option(help="Default: png.")] = None,
+    format: Annotated[
+        Literal["png", "svg", "pdf", "gif"] | None, Option(help="gif is an animation. Default: png.")
+    ] = None,
     agent: Annotated[
         list[str] | None, Option(metavar="NAME", help="Whose states and inputs to draw. May be repeated.")
     ] = None,
@@ -48,11 +50,15 @@ def plot(
             help="Enlarge the formation's offsets from the slots: a number, or auto. 1 is true to scale.",
         ),
     ] = "1",
+    compare: Annotated[
+        Path | None, Option(metavar="OTHER_RUN", help="Draw this run's gaps too, dashed.")
+    ] = None,
 ) -> None:
-    """Write the report's figures as PNG, SVG or PDF, for papers."""
+    """Write the report's figures as PNG, SVG or PDF, for papers, or its animation as a GIF."""
+    from ...runtime.record.reader import Record
     from ..results.plot import write_plots
 
-    for path in write_plots(_open(run), output, format, agent, magnify):
+    for path in write_plots(_open(run), output, format, agent, magnify, compare and Record(compare)):
         out.print(str(path))
 
 
@@ -60,7 +66,7 @@ def export(
     run: o.RunFolder,
     output: Annotated[Path, Option(metavar="FILE", help="A .npz, .csv, .mat or .mcap file.")],
 ) -> None:
-    """Write t and each agent's x, u and y for NumPy, spreadsheets, MATLAB or Foxglove."""
+    """Write t and each agent's x, u, y and any r for NumPy, spreadsheets, MATLAB or Foxglove."""
     from ..results.export import export
 
     with _progress("exporting") as show:

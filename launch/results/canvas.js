@@ -69,6 +69,12 @@ function line(pen, points, colour, width = 1) {
   Object.assign(pen, { strokeStyle: colour, lineWidth: width }).stroke();
 }
 
+function dashes(pen, points, colour) {
+  pen.setLineDash([5, 4]);
+  line(pen, points, colour);
+  pen.setLineDash([]);
+}
+
 function write(pen, text, x, y, align, colour = MUTED) {
   Object.assign(pen, { textAlign: align, fillStyle: colour }).fillText(text, x, y);
 }

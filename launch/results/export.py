@@ -18,7 +18,7 @@ _CHUNK = 2**20
 
 
 def export(record: Record, output: Path, progress: OnProgress = lambda _: None) -> Path:
-    """Write `t` and each agent's x, u and y, in the format that the extension names."""
+    """Write `t` and each agent's x, u, y and any r, in the format that the extension names."""
     write = _WRITERS.get(output.suffix.lower())
     if write is None:
         raise InputError(f"cannot tell the format of {output}. End its name in one of {', '.join(_WRITERS)}")

@@ -26,11 +26,14 @@ def draw_cost(figure: FigureBase, run: Digest) -> None:
     end = measured[-1:].tolist()
     axes.plot(time, mean, color=BLUE, linewidth=1.5, marker="o", markersize=3, markevery=end, label=label)
     band = mean - 2 * error, mean + 2 * error
-    axes.fill_between(time, *band, color=BLUE, alpha=0.16, linewidth=0, label="± 2 standard errors")
+    if np.isfinite(error).any():
+        axes.fill_between(time, *band, color=BLUE, alpha=0.16, linewidth=0, label="± 2 standard errors")
     references = {name: costs[name] for name in _REFERENCES if costs[name] is not None}
     for name, value in references.items():
         colour, dashes = _REFERENCES[name]
         axes.axhline(value, color=colour, linestyle=dashes, linewidth=1, label=f"{name} {figure_text(value)}")
+    if costs["isolated"] is None:
+        axes.plot([], [], linestyle="none", label="isolated infinite")
 
     # The mean of the first few ticks is wild, and would squash the rest.
     settled = measured[len(measured) // 10 :]
@@ -65,7 +68,8 @@ def draw_signals(figure: FigureBase, run: Digest, agents: Sequence[Agent], lette
     alike = len({labels(agent, letter) for agent in agents}) == 1
     rows = signal_rows(agents, letter)
     grid = figure.subplots(rows, len(agents), squeeze=False, sharey="row" if alike else "none")
-    time = problem.dt * (envelope.width * (np.arange(len(envelope.low)) + 0.5) - 0.5)
+    time = envelope.times(problem.dt)
+    reference = run.references[letter].middle if run.references else None
     for agent, column in zip(agents, grid.T, strict=True):
         names, first = labels(agent, letter)[:rows], slices[agent.name].start
         column[0].set_title(short(agent.name, max(70 // len(agents), 10)))
@@ -74,6 +78,8 @@ def draw_signals(figure: FigureBase, run: Digest, agents: Sequence[Agent], lette
         for i, (name, axes) in enumerate(zip(names, column, strict=False)):
             low, high = envelope.low[:, first + i], envelope.high[:, first + i]
             axes.fill_between(time, low, high, color=colours[agent.name], linewidth=0.45, joinstyle="round")
+            if reference is not None:
+                axes.plot(time, reference[:, first + i], color=INK, linewidth=0.5, linestyle=(0, (4, 3)))
             if np.isnan(low).all():
                 _say(axes, "not recorded")
             if agent is agents[0] or not alike:
@@ -84,7 +90,7 @@ def draw_signals(figure: FigureBase, run: Digest, agents: Sequence[Agent], lette
             axes.yaxis.set_major_formatter("{x:g}")
             axes.tick_params(labelbottom=i == len(names) - 1, labelsize=7, length=2)
     figure.align_ylabels()
-    figure.supxlabel("time (s)", size=9)
+    figure.supxlabel("time (s); the reference is dashed" if run.references else "time (s)", size=9)
 
 
 def _say(axes: Axes, text: str) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .names import labels
 
 _MOST_FRAMES = 20_000
 _MOST_NUMBERS = 450_000
+_MOST_CORNERS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,9 @@ class Formation:
     axes: tuple[str, ...]
     stride: int  # ticks from one frame to the next
     frames: Array  # frames x agents x dimensions: offsets from the slots, NaN where unknown
+    # Like `frames`: how far the slots themselves have gone, along the route or with a swarm that drifts.
+    travel: Array
+    routed: bool
     spacing: float  # between neighbouring slots
     magnify: float  # what would make small offsets visible beside the spacing
     laid_out: bool  # whether the slots are our own, as the scenario has none
@@ -29,6 +34,30 @@ class Formation:
 
     def offsets(self, x: Array) -> Array:
         return _offsets(x, self.columns)
+
+    def places(self, magnify: float = 1) -> Array:
+        """Like `frames`: where to draw the agents, with their offsets from the moving slots magnified."""
+        return self.slots + self.travel + magnify * (self.frames - self.travel)
+
+    @cached_property
+    def path(self) -> Array:
+        """Frames x dimensions: the travel of the swarm as a whole."""
+        return self.travel.mean(axis=1)
+
+    @cached_property
+    def corners(self) -> Index:
+        """The frames through which to draw the route."""
+        bends = np.abs(np.diff(self.travel, 2, axis=0)).max(axis=(1, 2), initial=0)
+        inner = 1 + np.flatnonzero(bends > 1e-12 * np.abs(self.travel).max())
+        return np.r_[0, inner[:: len(inner) // _MOST_CORNERS + 1], len(self.travel) - 1]
+
+    @property
+    def roams(self) -> bool:
+        """Whether the swarm goes so far that a view of it all would show it small."""
+        places = self.places()
+        return bool(
+            np.ptp(self.path, axis=0).max() > max(_spread(places - self.path[:, None]).max(), self.spacing)
+        )
 
     @property
     def thin(self) -> bool:
@@ -39,41 +68,82 @@ class Formation:
     @property
     def plane(self) -> tuple[int, ...]:
         """The one or two coordinates that show most of the formation, the horizontal one first."""
-        spread = np.ptp(self.slots, axis=0)
+        spread = _spread(self.slots + self.travel)
+        spread = spread if spread.any() or len(self.slots) == 1 else _spread(self.frames)
         widest = np.argsort(-spread, kind="stable")[:2].tolist()
         return tuple(sorted(widest) if spread[widest].all() else widest)
 
 
 def trace_formation(record: Record) -> Formation:
-    problem = record.problem
+    problem, reference = record.problem, record.cost.reference
     positions = [agent.position or _likely_position(agent) for agent in problem.agents]
-    laid_out = len(problem.agents) > 1 and not any(agent.slot for agent in problem.agents)
+    laid_out = len(problem.agents) > 1 and not _placed(problem)
     size = max(1 + laid_out, *map(len, positions), *(len(agent.slot) for agent in problem.agents))
     slots, columns = np.zeros((len(positions), size)), np.full((len(positions), size), -1)
     for i, (agent, position) in enumerate(zip(problem.agents, positions, strict=True)):
         slots[i, : len(agent.slot)] = agent.slot
         columns[i, : len(position)] = np.add(position, problem.x_slices[agent.name].start)
 
-    stride = max(math.ceil(record.ticks / min(_MOST_FRAMES, _MOST_NUMBERS / slots.size)), 1)
-    frames = np.empty((math.ceil(record.ticks / stride), *slots.shape))
+    numbers = slots.size * (1 + problem.has_route) + 4 * size  # that the report keeps of a frame
+    stride = max(math.ceil(record.ticks / min(_MOST_FRAMES, _MOST_NUMBERS / numbers)), 1)
+    frames, travel = np.zeros((2, math.ceil(record.ticks / stride), *slots.shape))
     for block in record.blocks():
         first, rows = math.ceil(block.tick / stride), block.x[-block.tick % stride :: stride]
         frames[first : first + len(rows)] = _offsets(rows, columns)
-    distances = np.abs(frames).max(axis=2)
+        if reference:
+            rows = reference.rows(block.tick, block.stop)[0][-block.tick % stride :: stride]
+            travel[first : first + len(rows)] = _offsets(rows, columns)
+    # Working alone costs infinity just where the cost leaves a common motion free.
+    if not reference and (record.summary["cost"]["isolated"] is None or not all(a.m for a in problem.agents)):
+        travel[:] = _middle(frames)[:, None]
+    distances = np.abs(frames - travel).max(axis=2)
     moved = distances[distances > 0]
     usual, peak = np.quantile(moved, [0.9, 1]).tolist() if len(moved) else (0.25, 0.25)
 
     if laid_out:
         slots[:, :2] = graph_layout(problem) * round_down(5 * usual)
-    spacing = nearest_gap(slots) or 4 * usual
+    spacing = nearest_gap(slots) or max(4 * usual, float(_spread(travel).max()) / 100)
     room = min(0.25 * spacing / usual, spacing / peak)
     magnify = round_down(room) if room >= 2 and len(moved) else 1.0
     widest = max(range(len(positions)), key=lambda i: len(positions[i]))
     names = labels(problem.agents[widest], "x")
     axes = (*(names[i] for i in positions[widest]), "", "")[:size]
     return Formation(
-        slots, columns, axes, stride, frames, spacing, magnify, laid_out, _notes(problem, laid_out)
+        slots,
+        columns,
+        axes,
+        stride,
+        frames,
+        travel,
+        problem.has_route,
+        spacing,
+        magnify,
+        laid_out,
+        _notes(problem, laid_out),
     )
+
+
+def _placed(problem: Problem) -> bool:
+    """Whether the scenario says where agents are beside each other. A mission can do so without slots."""
+    return bool(problem.horizon) or any(
+        agent.slot or agent.route is not None or not agent.m for agent in problem.agents
+    )
+
+
+def _spread(points: Array) -> Array:
+    """Along each dimension, over all frames and agents that are known."""
+    flat = points.reshape(-1, points.shape[-1])
+    return np.nan_to_num(np.fmax.reduce(flat, initial=np.nan) - np.fmin.reduce(flat, initial=np.nan))
+
+
+def _middle(frames: Array) -> Array:
+    """The mean of the known agents in each frame, bridged over frames with none."""
+    counts = np.isfinite(frames[..., 0]).sum(axis=1)
+    known = np.flatnonzero(counts)
+    if not len(known):
+        return np.zeros_like(frames[:, 0])
+    means = np.nansum(frames[known], axis=1) / counts[known, None]
+    return np.column_stack([np.interp(np.arange(len(frames)), known, axis) for axis in means.T])
 
 
 def _offsets(x: Array, columns: Index) -> Array:

@@ -19,14 +19,14 @@ _TRACK_POINTS = 40_000
 
 
 def draw_formation(figure: FigureBase, run: Digest, magnify: float) -> None:
-    """Each agent's track, its slot and where it was last seen. In one dimension, position against time.
+    """Each agent's track, route and slot, and where it was last seen.
 
-    Offsets from the slots are drawn `magnify` times their size.
+    In one dimension it is position against time. Offsets from the slots are drawn `magnify` times their size.
     """
     axes, problem, formation = figure.subplots(), run.record.problem, run.formation
     plane, count = list(formation.plane), len(problem.agents)
-    slots = formation.slots[:, plane]
-    places = slots + magnify * formation.frames[..., plane]
+    homes, places = (formation.slots + formation.travel)[..., plane], formation.places(magnify)[..., plane]
+    slots, routes = homes[-1], homes[formation.corners]
     known = np.isfinite(places[..., 0])
     last_seen = np.where(known, np.arange(len(places))[:, None], 0).max(axis=0)
     ends = places[last_seen, np.arange(count)]
@@ -37,13 +37,18 @@ def draw_formation(figure: FigureBase, run: Digest, magnify: float) -> None:
     colours, size = np.array(agent_colours(count)), float(np.clip(300 / count, 5, 40))
     if len(plane) == 1:
         frame_time = problem.dt * formation.stride
-        time = np.broadcast_to(frame_time * drawn[:, None, None], tracks.shape)
-        tracks, titles = np.concatenate([time, tracks], axis=2), ["time (s)", *titles]
+        tracks, routes = _timed(frame_time * drawn, tracks), _timed(frame_time * formation.corners, routes)
+        titles = ["time (s)", *titles]
         ends = np.column_stack([frame_time * last_seen, ends])
         axes.add_collection(LineCollection(list(tracks.swapaxes(0, 1)), colors=colours, linewidths=0.6))
     else:
         axes.add_collection(
-            LineCollection(list(tracks.swapaxes(0, 1)), colors=colours, linewidths=0.45, alpha=0.5)
+            LineCollection(
+                list(tracks.swapaxes(0, 1)),
+                colors=colours,
+                linewidths=0.8 if formation.roams else 0.45,
+                alpha=0.5,
+            )
         )
         edges = [ends[list(pair)] for pair in edge_pairs(problem)[:MOST_LINES]]
         axes.add_collection(LineCollection(edges, colors=MUTED, linewidths=0.9 if count < 50 else 0.3))
@@ -51,6 +56,9 @@ def draw_formation(figure: FigureBase, run: Digest, magnify: float) -> None:
         up = known[-1]
         axes.scatter(*ends[up].T, s=size, color=colours[up], edgecolors="white", linewidths=0.5, zorder=4)
         axes.set_aspect("equal", adjustable="datalim")
+    if formation.routed:
+        lines = list(routes.swapaxes(0, 1))
+        axes.add_collection(LineCollection(lines, colors=MUTED, linewidths=0.4, linestyles="--", zorder=1))
     if (gone := ~known[-1]).any():
         axes.scatter(*ends[gone].T, s=0.7 * size, color="white", edgecolors=list(colours[gone]), zorder=4)
     if count <= _MOST_NAMES:
@@ -61,6 +69,10 @@ def draw_formation(figure: FigureBase, run: Digest, magnify: float) -> None:
     axes.grid()
     if magnify > 1 or formation.laid_out:
         _scale_by_grid(axes, formation, magnify)
+
+
+def _timed(times: Array, points: Array) -> Array:
+    return np.concatenate([np.broadcast_to(times[:, None, None], points.shape), points], axis=2)
 
 
 def _write_names(axes: Axes, names: tuple[str, ...], points: Array, shift: tuple[int, int]) -> None:

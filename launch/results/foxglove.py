@@ -11,13 +11,13 @@ from mcap.records import Channel, Header, Metadata, Schema
 
 from ...agents.arrays import Index
 from ...agents.errors import InputError
-from ...runtime.problem import Problem
+from ...runtime.problem import Agent, Problem
 from ...runtime.record.reader import Record
 from .decimals import decimal_lines
 from .formation import Formation, trace_formation
 from .mcap_file import McapFile
 from .names import identifiers, labels
-from .sources import OnProgress, Stretch, by_stretch, stacked_columns
+from .sources import OnProgress, Stretch, by_stretch, signals, stacked_columns
 from .style import agent_colours
 
 _LAST_SECOND = 2**32 - 1
@@ -34,7 +34,7 @@ def write_mcap(record: Record, file: BinaryIO, progress: OnProgress) -> None:
     frames = [f"agents/{word}" for word in identifiers(problem.names).values()]
     scene = _scene(problem.names, frames, formation)
     examples = {
-        "swarmlqg.Agent": {"x": [0.0], "u": [0.0], "y": [0.0]},
+        "swarmlqg.Agent": {key: [0.0] for key in "xuy" + "r" * problem.has_route},
         "swarmlqg.Cost": {"cost": 0.0},
         "foxglove.FrameTransforms": {"transforms": [_transform(_TIME_ZERO, "", [0.0] * 3)]},
         "foxglove.SceneUpdate": scene,
@@ -66,27 +66,30 @@ class _TickMessages:
     """The messages of each tick: one for each agent, the cost, and the transforms, on channels 1, 2, ...
 
     They differ from tick to tick only in their numbers, so these are filled into a template. A message is
-    made of parts: x, u or y of an agent, the cost, or an agent's place. JSON has no NaN, so a part that is
-    not wholly known is left out, and so is a message with no part, except the transforms.
+    made of parts: x, u, y or r of an agent, the cost, or an agent's place. JSON has no NaN, so a part that
+    is not wholly known is left out, and so is a message with no part, except the transforms.
     """
 
     def __init__(self, problem: Problem, formation: Formation, frames: list[str]) -> None:
-        self._problem, self._formation = problem, formation
+        self._formation = formation
         self._order = np.array(stacked_columns(problem)[1:])
-        widths = [width for agent in problem.agents for width in (agent.n, agent.m, agent.p)]
+        widths = [signal.width for signal in signals(problem)[1:] if signal.width]
         self._blank_widths = [*widths, 1, *[1, 1, 1] * len(frames)]  # how many numbers each %b stands for
         self._part_starts = np.cumsum([0, *widths, 1, *[3] * len(frames)])[:-1]
         # A frame's name has only letters, digits, _ and /, so it cannot be taken for a %b or for the time.
         places = [_encode(_transform("@", frame, ["%b"] * 3)).replace('"%b"', "%b") for frame in frames]
-        self._messages = [*[['"x":[%b]', '"u":[%b]', '"y":[%b]']] * len(frames), ['"cost":%b'], places]
+        self._messages = [
+            *(_parts(agent, problem.has_route) for agent in problem.agents),
+            ['"cost":%b'],
+            places,
+        ]
         self._template = lru_cache(64)(self._make_template)
 
     def encode(self, stretch: Stretch) -> tuple[Index, Index, list[bytes]]:
         """Channels, times in nanoseconds and messages, in order of time."""
         places = self._formation.slots + self._formation.offsets(stretch.x)
         places = np.pad(places, [(0, 0), (0, 0), (0, 3 - places.shape[2])]).reshape(len(places), -1)
-        costs = self._problem.stage_costs(stretch.x, stretch.u)
-        numbers = np.column_stack([np.hstack(stretch).take(self._order, axis=1), costs, places])
+        numbers = np.column_stack([np.hstack(stretch).take(self._order, axis=1), stretch.cost, places])
         known = np.logical_and.reduceat(np.isfinite(numbers), self._part_starts, axis=1)
         fills, count = tuple(decimal_lines(numbers, self._blank_widths).split(b"\n")), len(self._blank_widths)
         times = np.rint(stretch.t[:, 0] * 1e9).astype(np.int64)
@@ -116,6 +119,12 @@ class _TickMessages:
             else:
                 text += f"{{{body}}}\n" if comma else body
         return 1 + np.flatnonzero(sent), text.encode().split(b'"@"')
+
+
+def _parts(agent: Agent, has_route: bool) -> list[str]:
+    """An empty u has no number to be known or unknown, so it goes with y."""
+    u_and_y = ['"u":[%b]', '"y":[%b]'] if agent.m else ['"u":[],"y":[%b]']
+    return ['"x":[%b]', *u_and_y, *['"r":[%b]'] * has_route]
 
 
 def _vector(values: list[Any]) -> dict[str, Any]:

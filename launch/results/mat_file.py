@@ -34,8 +34,9 @@ def write_mat(record: Record, file: Any, progress: OnProgress) -> None:
     cells = b"".join(map(_text, [*words, *words.values()]))
     file.write(_array(_CELL, (len(words), 2), b"names", cells))
     for signal, spool in by_signal(record, file, progress):
-        rows = np.frombuffer(spool.read(8 * record.ticks * signal.width), "<f8").reshape(-1, signal.width)
-        savemat(file, {signal._replace(agent=words.get(signal.agent, "")).key: rows})
+        rows = np.frombuffer(spool.read(8 * record.ticks * signal.width), "<f8")
+        key = signal._replace(agent=words.get(signal.agent, "")).key
+        savemat(file, {key: rows.reshape(record.ticks, signal.width)})
 
 
 def _text(text: str) -> bytes:

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...agents.arrays import Array
-from .digest import Digest, Envelope
+from .digest import Digest
+from .envelope import Envelope
 from .layout import edge_pairs
 from .names import labels, short
 from .network import MOST_LINES
@@ -19,8 +20,6 @@ _STEPS = 32767  # of an agent's largest offset, in two bytes; -32768 is a gap
 
 def page_data(run: Digest) -> dict[str, Any]:
     problem, formation = run.record.problem, run.formation
-    reach = np.nan_to_num(np.fmax.reduce(np.abs(formation.frames), axis=0))
-    steps = np.rint(_STEPS * (formation.frames / np.where(reach > 0, reach, 1)))
     return {
         "dt": problem.dt,
         "ticks": run.record.ticks,
@@ -44,11 +43,22 @@ def page_data(run: Digest) -> dict[str, Any]:
             "spacing": formation.spacing,
             "stride": formation.stride,
             "slots": _packed(formation.slots, "<f8"),
-            "reach": _packed(reach, "<f8"),
-            "frames": _packed(np.nan_to_num(steps, nan=-_STEPS - 1), "<i2"),
+            "roams": formation.roams,
+            # Only the common path needs all its digits, so a gap stays sharp far down the road.
+            "path": _packed(formation.path, "<f8"),
+            "shape": _steps(formation.travel - formation.path[:, None]) if formation.routed else None,
+            "offsets": _steps(formation.frames - formation.travel),
+            "corners": formation.corners.tolist() if formation.routed else [],
         },
         "signals": {letter: _levels(envelope) for letter, envelope in run.envelopes.items()},
+        "references": {letter: _levels(envelope) for letter, envelope in run.references.items()},
     }
+
+
+def _steps(frames: Array) -> dict[str, str]:
+    reach = np.nan_to_num(np.fmax.reduce(np.abs(frames), axis=0))
+    steps = np.rint(_STEPS * (frames / np.where(reach > 0, reach, 1)))
+    return {"reach": _packed(reach, "<f8"), "steps": _packed(np.nan_to_num(steps, nan=-_STEPS - 1), "<i2")}
 
 
 def _levels(envelope: Envelope) -> dict[str, Any]:

@@ -2,8 +2,9 @@
 {
   const GAP = -32768, STEPS = 32767;
   const { formation, agents } = run, size = formation.axes.length, canvas = byId("formation");
-  const slots = unpack(formation.slots, Float64Array), reach = unpack(formation.reach, Float64Array);
-  const frames = unpack(formation.frames, Int16Array), last = frames.length / slots.length - 1;
+  const slots = unpack(formation.slots, Float64Array), path = unpack(formation.path, Float64Array);
+  const last = path.length / size - 1;
+  const offset = track(formation.offsets), shape = formation.shape ? track(formation.shape) : () => 0;
   const duration = run.ticks * run.dt, crowd = agents.length > 30;
   let spots = [];
 
@@ -13,29 +14,54 @@
   const plane = menu("plane", planes.map((pair) => [pair.map(axisName).join(" – "), pair]));
   const factors = [...new Set([1, formation.magnify, 5 * formation.magnify])];
   const magnify = menu("magnify", factors.map((k) => [k > 1 ? `offsets × ${figure(k)}` : "true offsets", k]));
-  const views = (crowd ? [1, 4, 16] : [1]).map((zoom) => [zoom > 1 ? `zoom ${zoom}×` : "whole swarm", { zoom }]);
-  const view = menu("zoom", formation.thin ? [...views, ["stretched to fit", { zoom: 1, stretch: true }]] : views);
+  const zooms = (crowd ? [4, 16] : []).map((zoom) => [`zoom ${zoom}×`, { zoom, follow: true }]);
+  const views = formation.roams
+    ? [["follow the swarm", { zoom: 1, follow: true }], ["whole run", { zoom: 1 }], ...zooms]
+    : [["whole swarm", { zoom: 1 }], ...zooms];
+  const view = menu("zoom", formation.thin ? [...views, ["stretched to fit", { ...views[0][1], stretch: true }]] : views);
   // Real time where that is watchable: not under four seconds in all, nor under ten frames a second.
   const natural = Math.min(Math.max(1, 10 * formation.stride * run.dt), duration / 4);
   const rate = 10 ** Math.round(Math.log10(natural));
   const speed = menu("speed", [0.2, 1, 5, 20, 100].map((k) => [`${figure(k * rate)}×`, k * rate]), 1);
   const trail = clamp(Math.round(((size > 1 ? 4 : 20) * rate) / (formation.stride * run.dt)), 8, crowd ? 30 : 400);
 
-  // One coordinate of an agent, between frames too; NaN where its state is unknown.
-  function coordinate(agent, axis, frame) {
-    const i = agent * size + axis, before = Math.floor(frame), share = frame - before;
-    const a = frames[before * slots.length + i], b = frames[Math.min(before + 1, last) * slots.length + i];
-    if (a === GAP) return NaN;
-    return slots[i] + (magnify() * reach[i] * (b === GAP ? a : a + share * (b - a))) / STEPS;
+  // Returns a function for one coordinate of an agent, between frames too; NaN where it is unknown.
+  function track(packed) {
+    const reach = unpack(packed.reach, Float64Array), steps = unpack(packed.steps, Int16Array);
+    return (agent, axis, frame) => {
+      const i = agent * size + axis, before = Math.floor(frame);
+      const a = steps[before * slots.length + i], b = steps[Math.min(before + 1, last) * slots.length + i];
+      return a === GAP ? NaN : (reach[i] * (b === GAP ? a : a + (frame - before) * (b - a))) / STEPS;
+    };
   }
 
-  function extent(axis) {
-    const ends = agents.flatMap((_, agent) => {
-      const i = agent * size + axis, room = magnify() * reach[i] + 0.1 * formation.spacing;
-      return [slots[i] - room, slots[i] + room];
-    });
-    const low = Math.min(...ends), high = Math.max(...ends);
-    return { middle: view().zoom > 1 ? slots[now.agent * size + axis] : (low + high) / 2, span: (1.1 * (high - low)) / view().zoom };
+  function travel(axis, frame) {
+    const before = Math.floor(frame), a = path[before * size + axis];
+    return a + (frame - before) * (path[Math.min(before + 1, last) * size + axis] - a);
+  }
+
+  const home = (agent, axis, frame) => slots[agent * size + axis] + travel(axis, frame) + shape(agent, axis, frame);
+  const coordinate = (agent, axis, frame) => home(agent, axis, frame) + magnify() * offset(agent, axis, frame);
+
+  // The range that holds every agent and slot throughout, seen from the ground or moving with the swarm.
+  const ranges = {};
+  function range(axis, follow, factor) {
+    let low = Infinity, high = -Infinity;
+    for (let frame = 0; frame <= last; frame++)
+      for (let agent = 0; agent < agents.length; agent++) {
+        const slot = home(agent, axis, frame) - (follow ? travel(axis, frame) : 0);
+        const place = slot + (factor * offset(agent, axis, frame) || 0);
+        [low, high] = [Math.min(low, slot, place), Math.max(high, slot, place)];
+      }
+    const room = (follow && formation.roams ? 0.6 : 0.1) * formation.spacing;
+    return [low - room, high + room];
+  }
+
+  function extent(axis, frame) {
+    const { zoom, follow } = view(), key = [axis, follow, magnify()];
+    const [low, high] = (ranges[key] ??= range(...key));
+    const middle = zoom > 1 ? home(now.agent, axis, frame) : (low + high) / 2 + (follow ? travel(axis, frame) : 0);
+    return { middle, span: (1.1 * (high - low)) / zoom };
   }
 
   // Says what is not to scale. `step` is that of a grid with no values.
@@ -55,22 +81,29 @@
     const bare = magnify() > 1 || formation.laidOut;
     const box = sheet(canvas, size > 1 && !bare ? 44 : 4, bare ? 1 : 20), { pen } = box;
     const [across, up] = plane(), frame = Math.min(now.tick / formation.stride, last);
-    const wide = extent(across), tall = size > 1 ? extent(up) : { span: 0 };
+    const wide = extent(across, frame), tall = size > 1 ? extent(up, frame) : { span: 0 };
     const unit = Math.max(wide.span / box.width, tall.span / box.height);
     const [unitAcross, unitUp] = view().stretch ? [wide.span / box.width, tall.span / box.height] : [unit, unit];
-    const range = ({ middle }, span) => [middle - span / 2, middle + span / 2];
+    const around = ({ middle }, span) => [middle - span / 2, middle + span / 2];
     const bareStep = bare ? roundUp(50 * unit) : undefined;
     // In one dimension the past streams downwards.
     const at = size > 1
-      ? axes(box, range(wide, unitAcross * box.width), range(tall, unitUp * box.height), { bareStep })
-      : axes(box, range(wide, unit * box.width), [-trail, 0.4 * trail], { rows: 0, bareStep });
+      ? axes(box, around(wide, unitAcross * box.width), around(tall, unitUp * box.height), { bareStep })
+      : axes(box, around(wide, unit * box.width), [-trail, 0.4 * trail], { rows: 0, bareStep });
     byId("scale").textContent = caption(bareStep, unitAcross / unitUp);
-    const place = (agent, f) => at(coordinate(agent, across, f), size > 1 ? coordinate(agent, up, f) : f - frame);
-    const homes = agents.map((_, i) => at(slots[i * size + across], size > 1 ? slots[i * size + up] : 0));
+    // On a line the past moves with the camera, or it would leave the picture at once.
+    const carried = (f) => (view().follow ? travel(across, frame) - travel(across, f) : 0);
+    const place = (agent, f, where = coordinate) =>
+      size > 1 ? at(where(agent, across, f), where(agent, up, f)) : at(where(agent, across, f) + carried(f), f - frame);
+    const homes = agents.map((_, i) => place(i, frame, home));
     const known = agents.map((_, i) => !Number.isNaN(coordinate(i, across, frame)));
-    const radius = clamp((0.3 * formation.spacing) / unit, 2, 7);
+    const radius = clamp((0.3 * formation.spacing) / unit, crowd ? 2 : 4, 7);
     spots = agents.map((_, i) => (known[i] ? place(i, frame) : homes[i]));
 
+    const nearby = () => Array.from({ length: 141 }, (_, k) => clamp(frame + trail * (k / 100 - 1), 0, last));
+    const stops = size > 1 ? formation.corners : nearby();
+    for (const i of !formation.shape ? [] : crowd ? [now.agent] : agents.keys())
+      dashes(pen, stops.map((f) => place(i, f, home)), `${agents[i].colour}80`);
     for (const [x, y] of radius > 3 ? homes : []) {
       line(pen, [[x - 4, y], [x + 4, y]], MUTED);
       line(pen, [[x, y - 4], [x, y + 4]], MUTED);
@@ -93,11 +126,12 @@
       pen.lineWidth = radius > 3 ? 1.5 : 0.5;
       pen.fill();
       pen.stroke();
-      if (!crowd || i === now.agent || formation.spacing / unit > 40) write(pen, label, x, y - radius - 9, "center", INK);
+      const roomy = crowd ? formation.spacing / unit > 40 : !formation.roams || view().follow;
+      if (roomy || i === now.agent) write(pen, label, x, y - radius - 9, "center", INK);
     });
     const right = box.left + box.width - 6, bottom = box.top + box.height - 10;
     if (formation.axes[across]) write(pen, `${formation.axes[across]} →`, right, bottom, "right");
-    if (size === 1) write(pen, "↓ the past", box.left + 6, bottom, "left");
+    if (size === 1) write(pen, view().follow && formation.roams ? "↓ the past, moving with the swarm" : "↓ the past", box.left + 6, bottom, "left");
     else if (formation.axes[up]) write(pen, `↑ ${formation.axes[up]}`, box.left + 6, box.top + 11, "left");
     if (magnify() > 1) write(pen, `offsets × ${figure(magnify())}`, right, box.top + 11, "right", INK);
 

@@ -1,4 +1,4 @@
-"""The report's figures as files for papers."""
+"""The report's figures as files for papers, and its moving picture as a GIF."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -12,17 +12,20 @@ from ...agents.errors import InputError
 from ...runtime import wording
 from ...runtime.problem import Agent, Problem
 from ...runtime.record.reader import Record
+from .animation import write_gif
 from .digest import Digest, digest
 from .figures import MOST_ROWS, draw_cost, draw_signals, signal_rows
 from .formation_figure import draw_formation
+from .gaps import Gaps, compared_gaps, draw_gaps
+from .names import labels
 from .network import draw_graph
 from .output import log, note_shortfall, replacing
 from .style import styled
 
-Format: TypeAlias = Literal["png", "svg", "pdf"]
+Format: TypeAlias = Literal["png", "svg", "pdf", "gif"]
 
 _FORMATS: tuple[str, ...] = get_args(Format)
-_OTHER_PICTURES = ("jpg", "jpeg", "eps", "ps", "gif", "tif", "tiff", "webp", "bmp", "html")
+_OTHER_PICTURES = ("jpg", "jpeg", "eps", "ps", "tif", "tiff", "webp", "bmp", "html")
 _PAGE, _COLUMN = 7.16, 4.8  # inches
 _MOST_AGENTS = 8
 _BINS = 600
@@ -41,6 +44,7 @@ def write_plots(
     format: Format | None,
     agents: Iterable[object] | None,
     magnify: float | str,
+    compare: Record | None = None,
 ) -> list[Path]:
     """Write a file for each figure into a folder, or all figures on one sheet if `output` names a picture."""
     output = output or record.path
@@ -51,9 +55,15 @@ def write_plots(
         raise InputError(f"cannot plot as {kind}. Choose one of {', '.join(_FORMATS)}")
     if format not in (None, kind):
         raise InputError(f"{output} is not a {format} file. Leave out --format, or give a folder")
+    if kind == "gif":
+        given = {"--agent": agents, "--magnify": _factor(magnify) != 1, "--compare": compare}
+        if unused := [option for option, value in given.items() if value]:
+            raise InputError(f"a GIF shows one whole swarm, true to scale. Leave out {' and '.join(unused)}")
+        return [write_gif(record, output if sheet else output / "formation.gif")]
     chosen, factor = _choose(record.problem, agents), _factor(magnify)
     note_shortfall(record)
-    panels = _panels(digest(record, _BINS), chosen, factor)
+    run = digest(record, _BINS)
+    panels = _panels(run, chosen, factor, compare and compared_gaps(run.gaps, compare))
     if sheet:
         files = {output: list(panels.values())}
     else:
@@ -90,7 +100,7 @@ def _factor(magnify: float | str) -> float | None:
     raise InputError(f"cannot magnify by {magnify}. Give a number from 1 to {_MOST_MAGNIFY:.0e}, or auto")
 
 
-def _panels(run: Digest, agents: list[Agent], magnify: float | None) -> dict[str, _Panel]:
+def _panels(run: Digest, agents: list[Agent], magnify: float | None, other: Gaps | None) -> dict[str, _Panel]:
     panels = {"graph": _Panel(partial(draw_graph, run=run), _COLUMN, 3.5)}
     if not run.record.ticks:
         return panels
@@ -98,9 +108,13 @@ def _panels(run: Digest, agents: list[Agent], magnify: float | None) -> dict[str
     panels["formation"] = _Panel(partial(draw_formation, run=run, magnify=magnify), _COLUMN, 3.5)
     panels["cost"] = _Panel(partial(draw_cost, run=run), _COLUMN, 3.2)
     for name, letter in [("states", "x"), ("inputs", "u")]:
-        draw = partial(draw_signals, run=run, agents=agents, letter=letter)
-        width = _PAGE if len(agents) > 2 else _COLUMN
-        panels[name] = _Panel(draw, width, 0.8 + 0.72 * signal_rows(agents, letter))
+        if having := [agent for agent in agents if labels(agent, letter)]:
+            draw = partial(draw_signals, run=run, agents=having, letter=letter)
+            width = _PAGE if len(having) > 2 else _COLUMN
+            panels[name] = _Panel(draw, width, 0.8 + 0.72 * signal_rows(having, letter))
+    if run.gaps:
+        width = _PAGE if len(run.gaps.pairs) > 1 else _COLUMN
+        panels["gaps"] = _Panel(partial(draw_gaps, gaps=run.gaps, other=other), width, 3.2)
     for text in run.formation.notes:
         log.warning("%s", text[0].lower() + text[1:-1])
     if any(max(agent.n, agent.m) > MOST_ROWS for agent in agents):

@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 from collections.abc import Callable, Iterable
+from functools import partial
 from html import escape
 from pathlib import Path
 from string import Template
@@ -16,6 +17,7 @@ from ...agents.errors import InputError
 from ...runtime.record.reader import Record
 from .digest import Digest, digest
 from .figures import draw_cost
+from .gaps import draw_gaps
 from .network import draw_graph
 from .output import note_shortfall, replacing, shortfall
 from .page_data import page_data
@@ -55,12 +57,14 @@ def _page(run: Digest) -> str:
         status="damaged" if record.contents.damage else escape(summary["status"]),
         facts=escape(" · ".join(facts)),
         fault=f'<p class="fault" role="alert">{escape(_sentence(fault))}</p>' if fault else "",
-        tiles=_tiles(summary),
+        tiles=_tiles(summary, bool(problem.horizon)),
         caveats=_list("caveats", summary["caveats"]),
         if_recorded="" if record.ticks else "hidden",
-        assumed=escape(" ".join(run.formation.notes)),
-        graph=_svg(draw_graph, run, 3.9),
-        cost=_svg(draw_cost, run, 3.2) if record.ticks else "",
+        assumed=escape(" ".join(["Dashes are the route."] * problem.has_route + [*run.formation.notes])),
+        graph=_svg(partial(draw_graph, run=run), 5.2, 3.9),
+        cost=_svg(partial(draw_cost, run=run), 5.2, 3.2) if record.ticks else "",
+        if_gaps="" if run.gaps else "hidden",
+        gaps=_svg(partial(draw_gaps, gaps=run.gaps), 10.8, 2.8) if run.gaps else "",
         links=_links(run.links, record.header.rules.batch),
         notes=_list("notes", map(_sentence, summary["notes"])),
         origin=escape(f"Recorded {record.header.created} by swarmlqg {record.header.version}."),
@@ -87,23 +91,26 @@ def _list(kind: str, items: Iterable[str]) -> str:
     return f'<ul class="{kind}">{rows}</ul>' if rows else ""
 
 
-def _svg(draw: Callable[[FigureBase, Digest], None], run: Digest, height: float) -> str:
+def _svg(draw: Callable[[FigureBase], None], width: float, height: float) -> str:
     text = io.StringIO()
     with styled(outlines=False):
-        figure = Figure((5.2, height))
-        draw(figure, run)
+        figure = Figure((width, height))
+        draw(figure)
         figure.savefig(text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     return text.getvalue()[text.getvalue().index("<svg") :]
 
 
-def _tiles(summary: dict[str, Any]) -> str:
+def _tiles(summary: dict[str, Any], has_horizon: bool) -> str:
     cost = {name: figure_text(value) for name, value in summary["cost"].items()}
     error, ticks, links = summary["cost"]["stderr"], max(summary["ticks"], 1), summary["links"]
     wire, payload = (sum(link[key] for link in links) / ticks for key in ("wire_bytes", "payload_bytes"))
+    spread = f"± {figure_text(error, 2)} standard error" if error else ""
+    nominal = f"; {cost['nominal']} is for the route and the start" if summary["cost"].get("nominal") else ""
+    isolated = "infinite" if summary["cost"]["isolated"] is None else cost["isolated"]
     tiles = [
-        ("Measured cost", cost["measured"], f"± {figure_text(error, 2)} standard error" if error else ""),
-        ("Predicted cost", cost["predicted"], "of this controller, on perfect links"),
-        ("Optimum", cost["optimal"], f"centralized {cost['centralized']}, isolated {cost['isolated']}"),
+        ("Measured cost", cost["measured"], "one sample, with the terminal term" if has_horizon else spread),
+        ("Predicted cost", cost["predicted"], f"of this controller, on perfect links{nominal}"),
+        ("Optimum", cost["optimal"], f"centralized {cost['centralized']}, isolated {isolated}"),
         (
             "Wire bytes a tick",
             figure_text(wire),

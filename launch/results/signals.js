@@ -1,12 +1,16 @@
 // A chart for each state and input of the chosen agent: the band from each bin's least to its greatest value.
 {
   const GAP = 255, LEVELS = 254, { width: binTicks, bins } = run.signals.x;
-  const signals = Object.entries(run.signals).map(([letter, packed]) => ({
-    letter,
+  const unpacked = (packed) => ({
     least: unpack(packed.least, Float64Array),
     most: unpack(packed.most, Float64Array),
     low: unpack(packed.low, Uint8Array),
     high: unpack(packed.high, Uint8Array),
+  });
+  const signals = Object.entries(run.signals).map(([letter, packed]) => ({
+    letter,
+    values: unpacked(packed),
+    reference: run.references[letter] && unpacked(run.references[letter]),
   }));
   const chosen = menu("agent", run.agents.map(({ name }, i) => [name, i]));
   byId("agent").onchange = () => update({ agent: chosen() });
@@ -14,32 +18,39 @@
   const part = menu("window", parts.map((k) => [k > 1 ? `${figure((run.ticks * run.dt) / k)} s` : "whole run", k]));
   byId("binning").textContent =
     binTicks > 1 ? `Each band spans the least and greatest of every ${binTicks.toLocaleString("en")} ticks.` : "";
+  if (run.references.x) byId("binning").append(" The reference is dashed.");
 
   let charts = [], shown = null;
+
+  function pick({ least, most, low, high }, column) {
+    const slice = (levels) => levels.subarray(column * bins, (column + 1) * bins);
+    return { least: least[column], most: most[column], low: slice(low), high: slice(high) };
+  }
 
   function chart(signal, name, column) {
     const [frame, caption, range, canvas] = ["figure", "figcaption", "span", "canvas"].map((tag) =>
       document.createElement(tag),
     );
-    const least = signal.least[column], most = signal.most[column];
+    const values = pick(signal.values, column), { least, most } = values;
     range.textContent = Number.isNaN(least) ? "not recorded" : `${figure(least)} to ${figure(most)}`;
     caption.append(name, range);
     frame.append(caption, canvas);
     byId(signal.letter).append(frame);
-    const slice = (levels) => levels.subarray(column * bins, (column + 1) * bins);
-    return { canvas, least, most, low: slice(signal.low), high: slice(signal.high) };
+    return { canvas, values, reference: signal.reference && pick(signal.reference, column) };
   }
 
   // Draws the band once, and returns a function that lays the time cursor over it.
-  function draw({ canvas, least, most, low, high }, start, ticks) {
+  function draw({ canvas, values, reference }, start, ticks) {
+    const { low, high } = values, both = [values, reference].filter((each) => each && !Number.isNaN(each.least));
+    const least = Math.min(...both.map((each) => each.least)), most = Math.max(...both.map((each) => each.most));
     const box = sheet(canvas, 56, 18), { pen } = box, { colour } = run.agents[now.agent];
     const margin = 0.06 * (most - least) || Math.abs(least) || 1;
-    const span = Number.isNaN(least) ? [0, 1] : [least - margin, most + margin];
+    const span = both.length ? [least - margin, most + margin] : [0, 1];
     const at = axes(box, [start * run.dt, (start + ticks) * run.dt], span, {
       unit: " s",
-      rows: Number.isNaN(least) ? 0 : 5,
+      rows: both.length ? 5 : 0,
     });
-    const point = (bin, level) =>
+    const point = (bin, level, { least, most } = values) =>
       at(((bin + 0.5) * binTicks - 0.5) * run.dt, least + ((most - least) * level) / LEVELS);
     const stop = Math.min(Math.ceil((start + ticks) / binTicks) + 1, bins);
     const group = Math.max(Math.floor(ticks / binTicks / box.width), 1);
@@ -59,6 +70,12 @@
       }
     }
     flush();
+    if (reference) {
+      const points = [];
+      for (let bin = Math.floor(start / binTicks); bin < stop; bin += group)
+        points.push(point(bin, (reference.low[bin] + reference.high[bin]) / 2, reference));
+      dashes(pen, points, INK);
+    }
     canvas.onclick = ({ offsetX }) => update({ tick: start + (ticks * (offsetX - box.left)) / box.width });
     const cursor = canvas.nextSibling ?? canvas.parentNode.appendChild(document.createElement("i"));
     return () => (cursor.style.left = `${at(now.tick * run.dt, 0)[0]}px`);
@@ -72,7 +89,7 @@
       byId("agent").selectedIndex = now.agent;
       charts = signals.flatMap((signal) => {
         const { first, names } = run.agents[now.agent][signal.letter];
-        byId(signal.letter).replaceChildren();
+        byId(signal.letter).replaceChildren(names.length ? "" : "This agent has none.");
         return names.map((name, i) => chart(signal, name, first + i));
       });
     }

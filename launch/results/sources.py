@@ -23,10 +23,12 @@ class Stretch(NamedTuple):
     x: Array
     u: Array
     y: Array
+    r: Array  # no columns without a route
+    cost: Array  # one column
 
 
 class Signal(NamedTuple):
-    """x, u or y of one agent, or the time."""
+    """x, u, y or r of one agent, or the time."""
 
     letter: str
     agent: str = ""
@@ -45,8 +47,10 @@ class Signal(NamedTuple):
 
 
 def signals(problem: Problem) -> list[Signal]:
-    """The time, then x, u and y of each agent in turn."""
+    """The time, then x, u, y and, with a route, r of each agent in turn."""
     slices = {"x": problem.x_slices, "u": problem.u_slices, "y": problem.y_slices}
+    if problem.has_route:
+        slices["r"] = problem.x_slices
     return [Signal("t"), *(Signal(key, name, slices[key][name]) for name in problem.names for key in slices)]
 
 
@@ -61,7 +65,9 @@ def stacked_columns(problem: Problem) -> list[int]:
 def _blocks(record: Record) -> Iterator[tuple[int, Stretch]]:
     for block in record.blocks():
         t = record.problem.dt * np.arange(block.tick, block.stop, dtype=float)[:, None]
-        yield block.tick, Stretch(t, block.x, block.u, block.y)
+        reference = record.cost.reference
+        r = reference.rows(block.tick, block.stop)[0] if reference else t[:, :0]
+        yield block.tick, Stretch(t, block.x, block.u, block.y, r, record.cost.of(block)[:, None])
 
 
 def by_stretch(record: Record, progress: OnProgress) -> Iterator[Stretch]:

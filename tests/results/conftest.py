@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import swarmlqg
-from support import scenario
+from support import ROOT, scenario
 from swarmlqg.agents.transport.frames import Count
 from swarmlqg.runtime.information import Information
 from swarmlqg.runtime.record.format import BLOCKS, Block
@@ -117,3 +117,16 @@ def hard_numbers():
     powers = np.ldexp(1.0, np.arange(-1074, 1024))
     patterns = np.random.default_rng(0).integers(0, 2**64, 4000, np.uint64).view(float)
     return np.concatenate([edges, powers, np.nextafter(powers, 0), patterns[np.isfinite(patterns)]])
+
+
+@pytest.fixture(scope="session")
+def missions(tmp_path_factory):
+    """A route over more than one block, a leader with no inputs, and a horizon."""
+    return {
+        name: swarmlqg.run(
+            swarmlqg.load(ROOT / "tests" / "data" / f"{name}.yaml"),
+            ticks=ticks,
+            out=tmp_path_factory.mktemp(name),
+        )
+        for name, ticks in {"route": 1100, "leader": 200, "horizon": None}.items()
+    }

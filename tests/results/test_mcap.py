@@ -160,3 +160,16 @@ def test_mcap_reads_back_to_the_same_bits_for_any_number(scalars, hard_numbers, 
 def test_a_short_record_gives_what_it_has(cut, tmp_path, share, ticks):
     topics = read_mcap(cut(share).export(tmp_path / "run.mcap"))
     assert (len(topics["/scene"][2]), len(topics.get("/cost", [[]])[-1])) == (1, ticks)
+
+
+@pytest.mark.parametrize("name", ["route", "leader", "horizon"])
+def test_mcap_of_a_mission_has_its_signals_and_its_own_cost(missions, name, tmp_path):
+    run = missions[name]
+    topics = read_mcap(run.export(tmp_path / "run.mcap"))
+    for agent in run.problem.names:
+        messages = [message for _, message in topics[f"/agents/{agent}"][2]]
+        assert "".join(messages[0]) == ("xuyr" if name == "route" else "xuy")
+        for key in messages[0]:
+            np.testing.assert_array_equal([message[key] for message in messages], getattr(run, key)[agent])
+    mean = np.mean([message["cost"] for _, message in topics["/cost"][2]])
+    assert mean == pytest.approx(run.summary["cost"]["measured"], rel=1e-12)

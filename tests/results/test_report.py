@@ -187,3 +187,47 @@ def test_200_agents_fit(made_up, show):
     page.select_option("#zoom", index=1)
     assert page.locator("figure canvas").count() == 16
     assert "199 of the 1,153 links" in page.text_content("#graph")
+
+
+@pytest.mark.parametrize(("model", "size"), [("car", 1), ("uav", 2), ("crazyflie", 3)])
+def test_the_camera_follows_a_route_and_keeps_a_small_gap_sharp(made_up, show, model, size):
+    rest = [0] * (size - 1)
+    agents = {"a": {"slot": [0, *rest]}, "b": {"slot": [-10, *rest]}}
+    route = [[0, 0, *rest], [30, 300_000, *rest]]
+    problem = swarmlqg.build(agents, [("a", "b")], model=model, route=route, dt=0.01)
+    n = problem.agents[0].n
+    x = np.zeros((3000, 2 * n))
+    x[:, 0] = x[:, n] = 100.0 * np.arange(3000)
+    x[2000:, n] += 2
+    page = show(made_up(problem, x).report())
+
+    def gap(tick):
+        page.evaluate("""() => {
+          window.drawn = [];
+          byId("formation").getContext("2d").arc = (x) => drawn.push(x / byId("formation").clientWidth);
+        }""")
+        page.fill("#scrub", str(tick))
+        a, b = page.evaluate("drawn")
+        assert 0 < b < a < 1
+        return a - b
+
+    assert gap(500) > 0.3
+    assert gap(2500) / gap(1000) == pytest.approx(0.8, abs=1e-3)
+    assert page.inner_text("#scale") == "True to scale."
+    # The record's speed is 0, so the reference's stands alone at the top of its chart.
+    dashes = pixels(page, f"#x figure:nth-child({size + 1}) canvas", [0x1C, 0x25, 0x30], opacity=0.4)
+    assert (dashes[:, 1] < 0.2).sum() > 100
+    page.select_option("#zoom", label="whole run")
+    assert gap(1500) < 1e-3
+
+
+def test_the_tiles_and_charts_of_missions(missions, show, tmp_path):
+    page = show(missions["leader"].report(tmp_path / "leader.html"))
+    assert "isolated infinite" in page.inner_text(".tiles")
+    assert page.inner_text("#u") == "This agent has none."
+    assert "lead to car1" in page.text_content("#gaps")
+    page = show(missions["horizon"].report(tmp_path / "horizon.html"))
+    assert f"{missions['horizon'].summary['cost']['nominal']:.4g} is for the route" in page.inner_text(
+        ".tiles"
+    )
+    assert "standard error" not in page.inner_text(".tiles") + page.text_content("#cost")

@@ -1,0 +1,145 @@
+"""The distances between neighbours, and their figure."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+
+from ...agents.errors import InputError
+from ...runtime.problem import Problem
+from ...runtime.record.reader import Record
+from .envelope import Envelope
+from .formation import Formation, trace_formation
+from .layout import edge_pairs
+from .names import short
+from .output import log, shortfall
+from .style import INK, MUTED, agent_colours
+
+_MOST_BINS = 1000
+_MOST_POINTS = 8000  # bins times pairs
+_MOST_PAIRS = 200
+_MOST_NAMES = 10
+_DASHES = (0, (4, 2.5))
+
+Pairs = list[tuple[str, str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    record: Record
+    pairs: Pairs  # on a line, the one ahead comes first
+    left_out: int  # pairs that a figure has no room for
+    on_line: bool
+    envelope: Envelope  # a column for each pair
+
+    @property
+    def colours(self) -> list[str]:
+        """Each pair has the colour of its second agent, unless two pairs would then have the same."""
+        names, seconds = self.record.problem.names, [second for _, second in self.pairs]
+        if len(set(seconds)) < len(seconds):
+            return agent_colours(len(seconds))
+        colours = dict(zip(names, agent_colours(len(names)), strict=True))
+        return [colours[name] for name in seconds]
+
+
+def measure_gaps(record: Record, formation: Formation, pairs: Pairs | None = None) -> Gaps | None:
+    """Over every tick. None if there are no neighbours, or the scenario does not say where they are."""
+    every = pairs or _neighbours(record.problem, formation)
+    if formation.laid_out or not every or not record.ticks:
+        return None
+    pairs, on_line = every[:_MOST_PAIRS], formation.slots.shape[1] == 1
+    first, second = np.array([list(map(record.problem.names.index, pair)) for pair in pairs]).T
+    width = math.ceil(record.ticks / min(_MOST_BINS, _MOST_POINTS / len(pairs)))
+    envelope = Envelope(record.ticks, len(pairs), width)
+    for block in record.blocks():
+        places = formation.slots + formation.offsets(block.x)
+        apart = places[:, first] - places[:, second]
+        # The sign shows when one runs into the next.
+        envelope.add(block.tick, apart[..., 0] if on_line else np.hypot.reduce(apart, axis=2))
+    return Gaps(record, pairs, len(every) - len(pairs), on_line, envelope)
+
+
+def compared_gaps(gaps: Gaps | None, other: Record) -> Gaps:
+    """The gaps of the same pairs in another run. Raises InputError where the two cannot be compared."""
+    if not gaps:
+        raise InputError(
+            "the run has no gaps to compare. It needs recorded ticks, and neighbours with a `slot`"
+        )
+    if missing := [name for pair in gaps.pairs for name in pair if name not in other.problem.by_name]:
+        raise InputError(f"cannot compare with {other.path}, which has no agent {missing[0]}")
+    theirs = measure_gaps(other, trace_formation(other), gaps.pairs)
+    if not theirs:
+        raise InputError(f"cannot compare with {other.path}, which has no ticks or no `slot`s")
+    if theirs.on_line != gaps.on_line:
+        raise InputError(f"cannot compare with {other.path}: only one of the two runs is on a line")
+    if text := shortfall(other):
+        log.warning("in %s, %s", other.path, text)
+    return theirs
+
+
+def _neighbours(problem: Problem, formation: Formation) -> Pairs:
+    if formation.slots.shape[1] == 1:
+        x0 = np.concatenate([agent.x0 for agent in problem.agents])
+        start = formation.slots + formation.travel[:1].sum(axis=0) + formation.offsets(x0[None])[0]
+        order = np.argsort(-start[:, 0], kind="stable").tolist()
+        pairs = list(pairwise(order))
+    else:
+        pairs = list({frozenset(pair): pair for pair in edge_pairs(problem)}.values())
+    return [(problem.names[a], problem.names[b]) for a, b in pairs]
+
+
+def draw_gaps(figure: FigureBase, gaps: Gaps, other: Gaps | None = None) -> None:
+    axes = figure.subplots()
+    plot_gaps(axes, gaps, other)
+    if gaps.left_out:
+        count = len(gaps.pairs)
+        axes.set_title(f"The first {count} of {count + gaps.left_out:,} pairs", loc="left", size=8)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
+
+
+def plot_gaps(axes: Axes, gaps: Gaps, other: Gaps | None = None) -> None:
+    """A line for each pair, in a band that holds every tick of its bin. The other run is dashed."""
+    runs = [gaps, other] if other else [gaps]
+    for run, dashes in zip(runs, ["-", _DASHES], strict=False):
+        envelope, time = run.envelope, run.envelope.times(run.record.problem.dt)
+        for i, (pair, colour) in enumerate(zip(gaps.pairs, gaps.colours, strict=True)):
+            named = run is gaps and len(gaps.pairs) <= _MOST_NAMES
+            (line,) = axes.plot(time, envelope.middle[:, i], color=colour, linestyle=dashes, linewidth=1)
+            if named:
+                line.set_label(
+                    f"\N{ZERO WIDTH SPACE}{short(pair[0])} to {short(pair[1])}"
+                )  # a first _ would hide it
+            if envelope.width > 1:
+                band = envelope.low[:, i], envelope.high[:, i]
+                axes.fill_between(time, *band, color=colour, alpha=0.25, linewidth=0)
+    end = max(run.record.ticks * run.record.problem.dt for run in runs)
+    titles = [short(run.record.path.resolve().name, 24) for run in runs]
+    if other:
+        for title, dashes in zip(titles, ["-", _DASHES], strict=True):
+            axes.plot([], [], color=INK, linestyle=dashes, linewidth=1, label=f"run {title}")
+    for run, title in zip(runs, titles, strict=True):
+        look = (
+            {"facecolor": MUTED, "alpha": 0.15}
+            if run is gaps
+            else {"fill": False, "hatch": "///", "alpha": 0.3}
+        )
+        for i, (start, stop) in enumerate(_outages(run.record.problem, end)):
+            label = "" if i else f"outage in {title}" if other else "outage"
+            axes.axvspan(start, stop, edgecolor=MUTED, linewidth=0, zorder=0, label=label, **look)
+    axes.set(xlim=(0, end), xlabel="time (s)", ylabel="gap" if gaps.on_line else "distance")
+    axes.grid(axis="y")
+
+
+def _outages(problem: Problem, end: float) -> list[tuple[float, float]]:
+    """The stretches of time before `end` in which any link is out."""
+    merged: list[tuple[float, float]] = []
+    for start, stop in sorted(outage for edge in problem.edges for outage in edge.outages):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(stop, merged[-1][1])
+        elif start < end:
+            merged.append((start, stop))
+    return merged

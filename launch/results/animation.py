@@ -24,9 +24,9 @@ from .style import FAINT, INK, MUTED, agent_colours, styled
 
 _WIDTH, _HEIGHT = 880, 440  # pixels, each a point
 _EDGE, _TOP, _BOTTOM = 14, 40, 26
-_FRAMES = 180
-_FRAME_MS, _LAST_MS = 60, 1200
-_SHADES = 7  # of each colour: more would be smoother, and a larger file
+_FRAMES = 150
+_FRAME_MS, _LAST_MS = 70, 1200
+_SHADES = 6  # of each colour: more would be smoother, and a larger file
 
 
 def write_gif(record: Record, output: Path) -> Path:
@@ -54,7 +54,8 @@ def write_gif(record: Record, output: Path) -> Path:
 
 def _pictures(record: Record, formation: Formation) -> Iterator[Array]:
     problem, last = record.problem, len(formation.frames) - 1
-    figure = Figure((_WIDTH / 72, _HEIGHT / 72), dpi=72, layout="none")
+    figure = Figure((_WIDTH / 72, _HEIGHT / 72), dpi=72)
+    figure.set_layout_engine("none")
     canvas, line = FigureCanvasAgg(figure), 1 - 26 / _HEIGHT
     figure.text(_EDGE / _WIDTH, line, short(problem.name, 60), size=15, weight="bold")
     clock = figure.text(1 - _EDGE / _WIDTH, line, "", size=13, ha="right", color=MUTED)

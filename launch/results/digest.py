@@ -22,7 +22,7 @@ _MOST_NUMBERS = 1_000_000  # bins times signals
 class Digest:
     record: Record
     envelopes: dict[str, Envelope]  # of x and u
-    references: dict[str, Envelope]  # likewise, or empty without a route
+    references: dict[str, Envelope]  # likewise, or empty if they are zero throughout
     running_cost: Array  # rows of time, mean cost so far and its standard error; NaN where no cost is known
     share_with_cost: float  # of the ticks
     formation: Formation
@@ -66,7 +66,7 @@ def digest(record: Record, most_bins: int) -> Digest:
     return Digest(
         record=record,
         envelopes=envelopes,
-        references=references,
+        references=references if any(each.middle.any() for each in references.values()) else {},
         running_cost=np.array(readings, dtype=float).reshape(-1, 3),
         share_with_cost=meter.ticks / max(ticks, 1),
         formation=formation,

@@ -26,7 +26,7 @@ class Formation:
     frames: Array  # frames x agents x dimensions: offsets from the slots, NaN where unknown
     # Like `frames`: how far the slots themselves have gone, along the route or with a swarm that drifts.
     travel: Array
-    routed: bool
+    routed: bool  # whether a route moves them
     spacing: float  # between neighbouring slots
     magnify: float  # what would make small offsets visible beside the spacing
     laid_out: bool  # whether the slots are our own, as the scenario has none
@@ -50,6 +50,11 @@ class Formation:
         bends = np.abs(np.diff(self.travel, 2, axis=0)).max(axis=(1, 2), initial=0)
         inner = 1 + np.flatnonzero(bends > 1e-12 * np.abs(self.travel).max())
         return np.r_[0, inner[:: len(inner) // _MOST_CORNERS + 1], len(self.travel) - 1]
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the slots only go where the agents do, so that a mark on them would say nothing."""
+        return not self.routed and bool((self.path != self.path[:1]).any())
 
     @property
     def roams(self) -> bool:
@@ -93,9 +98,10 @@ def trace_formation(record: Record) -> Formation:
         if reference:
             rows = reference.rows(block.tick, block.stop)[0][-block.tick % stride :: stride]
             travel[first : first + len(rows)] = _offsets(rows, columns)
+    routed = bool((travel != travel[:1]).any())
     # Working alone costs infinity just where the cost leaves a common motion free.
-    if not reference and (record.summary["cost"]["isolated"] is None or not all(a.m for a in problem.agents)):
-        travel[:] = _middle(frames)[:, None]
+    if not routed and (record.summary["cost"]["isolated"] is None or not all(a.m for a in problem.agents)):
+        travel += _middle(frames - travel)[:, None]
     distances = np.abs(frames - travel).max(axis=2)
     moved = distances[distances > 0]
     usual, peak = np.quantile(moved, [0.9, 1]).tolist() if len(moved) else (0.25, 0.25)
@@ -115,7 +121,7 @@ def trace_formation(record: Record) -> Formation:
         stride,
         frames,
         travel,
-        problem.has_route,
+        routed,
         spacing,
         magnify,
         laid_out,

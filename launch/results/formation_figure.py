@@ -52,7 +52,10 @@ def draw_formation(figure: FigureBase, run: Digest, magnify: float) -> None:
         )
         edges = [ends[list(pair)] for pair in edge_pairs(problem)[:MOST_LINES]]
         axes.add_collection(LineCollection(edges, colors=MUTED, linewidths=0.9 if count < 50 else 0.3))
-        axes.scatter(*slots.T, s=size, marker="+", color=INK, linewidths=0.7 if count < 50 else 0.3, zorder=3)
+        if not formation.drifts:
+            axes.scatter(
+                *slots.T, s=size, marker="+", color=INK, linewidths=0.7 if count < 50 else 0.3, zorder=3
+            )
         up = known[-1]
         axes.scatter(*ends[up].T, s=size, color=colours[up], edgecolors="white", linewidths=0.5, zorder=4)
         axes.set_aspect("equal", adjustable="datalim")

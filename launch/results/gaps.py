@@ -16,7 +16,7 @@ from .formation import Formation, trace_formation
 from .layout import edge_pairs
 from .names import short
 from .output import log, shortfall
-from .style import INK, MUTED, agent_colours
+from .style import FAINT, INK, agent_colours
 
 _MOST_BINS = 1000
 _MOST_POINTS = 8000  # bins times pairs
@@ -107,29 +107,28 @@ def plot_gaps(axes: Axes, gaps: Gaps, other: Gaps | None = None) -> None:
     for run, dashes in zip(runs, ["-", _DASHES], strict=False):
         envelope, time = run.envelope, run.envelope.times(run.record.problem.dt)
         for i, (pair, colour) in enumerate(zip(gaps.pairs, gaps.colours, strict=True)):
-            named = run is gaps and len(gaps.pairs) <= _MOST_NAMES
             (line,) = axes.plot(time, envelope.middle[:, i], color=colour, linestyle=dashes, linewidth=1)
-            if named:
-                line.set_label(
-                    f"\N{ZERO WIDTH SPACE}{short(pair[0])} to {short(pair[1])}"
-                )  # a first _ would hide it
+            if run is gaps and len(gaps.pairs) <= _MOST_NAMES:
+                # A legend leaves out a label that starts with _.
+                line.set_label(" " * pair[0].startswith("_") + " to ".join(map(short, pair)))
             if envelope.width > 1:
                 band = envelope.low[:, i], envelope.high[:, i]
                 axes.fill_between(time, *band, color=colour, alpha=0.25, linewidth=0)
     end = max(run.record.ticks * run.record.problem.dt for run in runs)
-    titles = [short(run.record.path.resolve().name, 24) for run in runs]
     if other:
+        titles = [run.record.problem.name for run in runs]
+        if titles[0] == titles[1]:
+            titles = [run.record.path.resolve().name for run in runs]
         for title, dashes in zip(titles, ["-", _DASHES], strict=True):
-            axes.plot([], [], color=INK, linestyle=dashes, linewidth=1, label=f"run {title}")
-    for run, title in zip(runs, titles, strict=True):
-        look = (
-            {"facecolor": MUTED, "alpha": 0.15}
-            if run is gaps
-            else {"fill": False, "hatch": "///", "alpha": 0.3}
-        )
-        for i, (start, stop) in enumerate(_outages(run.record.problem, end)):
-            label = "" if i else f"outage in {title}" if other else "outage"
-            axes.axvspan(start, stop, edgecolor=MUTED, linewidth=0, zorder=0, label=label, **look)
+            axes.plot([], [], color=INK, linestyle=dashes, linewidth=1, label=f"run {short(title, 24)}")
+    for run, whose, hatch in zip(
+        runs, [", solid run" * bool(other), ", dashed run"], ["", "///"], strict=False
+    ):
+        for i, span in enumerate(_outages(run.record.problem, end)):
+            label = "" if i else f"outage{whose}"
+            axes.axvspan(
+                *span, facecolor=FAINT, edgecolor="white", hatch=hatch, alpha=0.8, zorder=0, label=label
+            )
     axes.set(xlim=(0, end), xlabel="time (s)", ylabel="gap" if gaps.on_line else "distance")
     axes.grid(axis="y")
 

@@ -43,10 +43,11 @@ def page_data(run: Digest) -> dict[str, Any]:
             "spacing": formation.spacing,
             "stride": formation.stride,
             "slots": _packed(formation.slots, "<f8"),
+            "drifts": formation.drifts,
             "roams": formation.roams,
             # Only the common path needs all its digits, so a gap stays sharp far down the road.
             "path": _packed(formation.path, "<f8"),
-            "shape": _steps(formation.travel - formation.path[:, None]) if formation.routed else None,
+            "shape": _steps(formation.travel - formation.path[:, None]) if problem.has_route else None,
             "offsets": _steps(formation.frames - formation.travel),
             "corners": formation.corners.tolist() if formation.routed else [],
         },

@@ -102,9 +102,9 @@
 
     const nearby = () => Array.from({ length: 141 }, (_, k) => clamp(frame + trail * (k / 100 - 1), 0, last));
     const stops = size > 1 ? formation.corners : nearby();
-    for (const i of !formation.shape ? [] : crowd ? [now.agent] : agents.keys())
+    for (const i of !formation.corners.length ? [] : crowd ? [now.agent] : agents.keys())
       dashes(pen, stops.map((f) => place(i, f, home)), `${agents[i].colour}80`);
-    for (const [x, y] of radius > 3 ? homes : []) {
+    for (const [x, y] of radius > 3 && !formation.drifts ? homes : []) {
       line(pen, [[x - 4, y], [x + 4, y]], MUTED);
       line(pen, [[x, y - 4], [x, y + 4]], MUTED);
     }

@@ -45,6 +45,9 @@ def _page(run: Digest) -> str:
     record, summary, problem = run.record, run.record.summary, run.record.problem
     script = "".join(map(_asset, ["canvas.js", "player.js", "signals.js"])) if record.ticks else ""
     count, fault = len(problem.agents), shortfall(record)
+    marks = ["Crosses are slots."] * (not run.formation.drifts) + [
+        "Dashes are the route."
+    ] * run.formation.routed
     facts = [
         f"{count:,} agent{'s' * (count != 1)}",
         f"{record.ticks:,} ticks of {problem.dt:g} s",
@@ -60,7 +63,7 @@ def _page(run: Digest) -> str:
         tiles=_tiles(summary, bool(problem.horizon)),
         caveats=_list("caveats", summary["caveats"]),
         if_recorded="" if record.ticks else "hidden",
-        assumed=escape(" ".join(["Dashes are the route."] * problem.has_route + [*run.formation.notes])),
+        assumed=escape(" ".join([*marks, *run.formation.notes])),
         graph=_svg(partial(draw_graph, run=run), 5.2, 3.9),
         cost=_svg(partial(draw_cost, run=run), 5.2, 3.2) if record.ticks else "",
         if_gaps="" if run.gaps else "hidden",

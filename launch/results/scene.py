@@ -17,6 +17,7 @@ from .network import MOST_LINES
 from .style import FAINT, INK, MUTED, agent_colours
 
 GROUND = "#f4f6f8"
+_ROUTE = "#a9b4c0"
 _CROWD = 30
 _MOST_NAMES = 10
 _TRACK_POINTS = 12_000
@@ -44,36 +45,32 @@ class Scene:
         )
         seen = np.concatenate([self._places, homes], axis=1) - self._camera[:, None]
         low, high = np.nanmin(seen, axis=(0, 1)), np.nanmax(seen, axis=(0, 1))
-        pixels = np.array(axes.bbox.size)
+        pixels, close = np.array(axes.bbox.size), follow or not formation.roams
         room = (high - low) + formation.spacing * (1.0 if follow else 0.3)
-        unit = float((room / (pixels - 56))[: len(plane)].max())  # a pixel, both ways
+        unit = float((room / (pixels - (56 if close else 28)))[: len(plane)].max())  # a pixel, both ways
         self._camera, self._half = self._camera + (low + high) / 2, unit * pixels / 2
         self._step = round_down(110 * unit)
 
         count = len(problem.agents)
         self._colours = to_rgba_array(agent_colours(count))
         self._edges = np.array(edge_pairs(problem)[:MOST_LINES], int).reshape(-1, 2)
-        close = follow or not formation.roams
         width = float(
-            np.clip(0.4 * formation.spacing / unit, 3 if count > _CROWD else 11 if close else 6, 14)
+            np.clip(0.4 * formation.spacing / unit, 3 if count > _CROWD else 11 if close else 9, 14)
         )
         self._grid = self._lines(colors=FAINT, linewidths=1, antialiaseds=False)
         if formation.routed and not self._on_line:
             routes = homes[formation.corners].swapaxes(0, 1)
             routes = routes if close and count <= _CROWD else routes.mean(axis=0, keepdims=True)
-            self._lines(colors=MUTED, linewidths=0.9, linestyles=[(0, (5, 5))], alpha=0.6).set_segments(
-                list(routes)
-            )
-        self._tracks = self._lines(colors=self._colours, linewidths=1.2, alpha=0.3)
-        self._tracks.set_visible(not follow and not self._on_line and formation.travel.any())
+            # Smoothed dashes that move would be most of the file.
+            dashes = self._lines(colors=_ROUTE, linewidths=1, linestyles=[(0, (5, 5))], antialiaseds=False)
+            dashes.set_segments(list(routes))
+        self._tracks = self._lines(colors=self._colours, linewidths=1.7, alpha=0.5)
+        self._tracks.set_visible(not follow and not self._on_line and (formation.routed or formation.drifts))
         self._trails = self._lines(capstyle="butt")
         self._trail_width = width / 3.5
         self._links = self._lines(colors=INK, linewidths=width / 11, alpha=0.55)
-        self._homes = homes
-        self._crosses = axes.scatter([], [], s=(0.6 * width) ** 2, marker="+", color=MUTED, linewidths=0.8)
-        self._crosses.set_visible(
-            close and count <= _CROWD and (formation.routed or not formation.travel.any())
-        )
+        if count <= _CROWD and not (formation.routed or formation.drifts):
+            axes.scatter(*homes[0].T, s=(0.6 * width) ** 2, marker="+", color=MUTED, linewidths=0.8)
         self._dots = axes.scatter([], [], s=width**2, edgecolors="white", linewidths=width / 9, zorder=5)
         self._names = [
             axes.annotate(
@@ -118,7 +115,6 @@ class Scene:
         self._tracks.set_segments(list(self._places[: int(frame) + 1 : every].swapaxes(0, 1)))
         self._show_trails(frame)
         self._links.set_segments(list(here[self._edges]))
-        self._crosses.set_offsets(_between(self._homes, np.array([frame]))[0])
         self._dots.set(offsets=here, facecolor=self._colours)
         for name, place in zip(self._names, here, strict=False):
             name.xy = tuple(place)

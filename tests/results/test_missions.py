@@ -72,7 +72,7 @@ def test_another_runs_gaps_are_dashed_and_outages_shaded(made_up, diamond, tmp_p
     made_up(platoon(), np.zeros((100, 9))).path.rename(tmp_path / "clear")
     run = made_up(platoon([[0.2, 0.5]]), np.zeros((100, 9)))
     launch("plot", run.path, "--compare", "clear", "--format", "svg", "--agent", "a", cwd=tmp_path)
-    assert {"run made_up", "run clear", "outage in made_up"} < texts(run.path / "gaps.svg")
+    assert {"run made_up", "run clear", "outage, solid run"} < texts(run.path / "gaps.svg")
     assert (run.path / "gaps.svg").read_text().count("stroke-dasharray") == 3  # two pairs and the legend
     for first, second, words in [(run, diamond, "has no agent a"), (diamond, run.path, "no gaps to compare")]:
         with pytest.raises(swarmlqg.InputError, match=words):

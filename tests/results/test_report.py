@@ -193,13 +193,14 @@ def test_200_agents_fit(made_up, show):
 def test_the_camera_follows_a_route_and_keeps_a_small_gap_sharp(made_up, show, model, size):
     rest = [0] * (size - 1)
     agents = {"a": {"slot": [0, *rest]}, "b": {"slot": [-10, *rest]}}
-    route = [[0, 0, *rest], [30, 300_000, *rest]]
+    route = [[0, 0, *rest], [30, 270_000, *rest]]
     problem = swarmlqg.build(agents, [("a", "b")], model=model, route=route, dt=0.01)
     n = problem.agents[0].n
     x = np.zeros((3000, 2 * n))
-    x[:, 0] = x[:, n] = 100.0 * np.arange(3000)
+    x[:, 0] = x[:, n] = 90.0 * np.arange(3000)
     x[2000:, n] += 2
-    page = show(made_up(problem, x).report())
+    run = made_up(problem, x)
+    page = show(run.report())
 
     def gap(tick):
         page.evaluate("""() => {
@@ -215,7 +216,8 @@ def test_the_camera_follows_a_route_and_keeps_a_small_gap_sharp(made_up, show, m
     assert gap(2500) / gap(1000) == pytest.approx(0.8, abs=1e-3)
     assert page.inner_text("#scale") == "True to scale."
     # The record's speed is 0, so the reference's stands alone at the top of its chart.
-    dashes = pixels(page, f"#x figure:nth-child({size + 1}) canvas", [0x1C, 0x25, 0x30], opacity=0.4)
+    speed = np.abs(run.r["a"][0] - 9000).argmin()
+    dashes = pixels(page, f"#x figure:nth-child({speed + 1}) canvas", [0x1C, 0x25, 0x30], opacity=0.4)
     assert (dashes[:, 1] < 0.2).sum() > 100
     page.select_option("#zoom", label="whole run")
     assert gap(1500) < 1e-3

@@ -61,8 +61,8 @@ class Scene:
         if formation.routed and not self._on_line:
             routes = homes[formation.corners].swapaxes(0, 1)
             routes = routes if close and count <= _CROWD else routes.mean(axis=0, keepdims=True)
-            # Smoothed dashes that move would be most of the file.
-            dashes = self._lines(colors=_ROUTE, linewidths=1, linestyles=[(0, (5, 5))], antialiaseds=False)
+            # On whole pixels, dashes that move stay crisp and take fewer bytes.
+            dashes = self._lines(colors=_ROUTE, linewidths=1, linestyles=[(0, (5, 5))], snap=True)
             dashes.set_segments(list(routes))
         self._tracks = self._lines(colors=self._colours, linewidths=1.7, alpha=0.5)
         self._tracks.set_visible(not follow and not self._on_line and (formation.routed or formation.drifts))

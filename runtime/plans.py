@@ -96,12 +96,12 @@ class Planner:
 
     def _continuation(self, source: str, target: str) -> Array | None:
         """It carries on the part of the target's η and ν̃ that is free motion, and fades the rest."""
-        if not self._may_miss or (Z := self._design.free.get(source)) is None:
+        if not self._may_miss or source not in self._design.free:
             return None
-        (x, u), F = self._layout(source), self._design.F[source]
+        (x, u), F, (Z, U) = self._layout(source), self._design.F[source], self._design.free[source]
         members = [self._design.models[j] for j in self._information.audience[source]]
-        moved = BlockDiagonal([j.A for j in members]) @ Z + BlockDiagonal([j.B for j in members]) @ (F @ Z)
-        states, inputs = Z[x[target]], F[u[target]] @ Z
+        moved = BlockDiagonal([j.A for j in members]) @ Z + BlockDiagonal([j.B for j in members]) @ U
+        states, inputs = Z[x[target]], U[u[target]]
         pair = np.vstack([states, inputs])
         # The states say where in the free motion it is. The inputs only settle what they leave open.
         weights = np.r_[

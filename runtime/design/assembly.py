@@ -3,20 +3,21 @@
 import numpy as np
 
 from ...agents.arrays import Array
+from ...agents.errors import InputError
 from ..information import Information
 from ..problem import Agent, Problem
 from .analysis.memory import TimeConstants, time_constants
 from .analysis.predicted import predicted_cost, unstable_tick
 from .gains import TickFilter
-from .missions.clearance import clearance_notes
 from .missions.horizon import HorizonSolution, solve_horizon
 from .missions.nominal import Nominal
+from .missions.notes import mission_notes
 from .missions.sweeps import RegulatorSweep, Team
 from .result import Costs, Design
 from .sampling import TickModel, per_model
 from .solvers.riccati import lyapunov
 from .solvers.threads import one_thread
-from .synthesis import Progress, Synthesis
+from .synthesis import GainSet, Progress, Synthesis
 
 
 def design(
@@ -83,9 +84,9 @@ def design(
                 name: each.immediate for name, each in responses.items() if each.immediate is not None
             },
             costs=Costs(gains.optimal, gains.centralized, gains.isolated, predicted).with_nominal(nominal),
-            notes=notes + clearance_notes(problem, nominal),
+            notes=notes + mission_notes(problem, nominal),
             fade={name: per_tick.alone_radius(name) for name in problem.names},
-            free={name: Z for name, (Z, _) in gains.free.items()},
+            free=_free_motions(gains),
             nominal=nominal,
             time_constants=time_constants(gains, models, {name: each.L for name, each in filters.items()}),
         )
@@ -124,13 +125,25 @@ def horizon_design(problem: Problem, information: Information, solution: Horizon
         immediate={name: each.immediate[0] for name, each in schedules.items() if each.immediate is not None},
         schedules=schedules,
         costs=Costs(optimal, solution.centralized, solution.isolated, optimal).with_nominal(solution.nominal),
-        notes=information.notes + clearance_notes(problem, solution.nominal),
+        notes=information.notes + mission_notes(problem, solution.nominal),
         # Nothing has to settle before the horizon.
         time_constants=dict.fromkeys(problem.names, TimeConstants(filter=problem.ticks, loop=problem.ticks)),
         fade={name: min(float(np.abs(np.linalg.eigvals(loop)).max()), 1.0) for name, loop in alone.items()},
-        free={},
+        free=_steady_free_motions(problem, information),
         nominal=solution.nominal,
     )
+
+
+def _free_motions(gains: GainSet) -> dict[str, tuple[Array, Array]]:
+    return {name: (Z, gains.F[name] @ Z) for name, (Z, _) in gains.free.items()}
+
+
+def _steady_free_motions(problem: Problem, information: Information) -> dict[str, tuple[Array, Array]]:
+    """What would drift with no horizon drifts before one too. A problem with no steady design has none."""
+    try:
+        return _free_motions(Synthesis(problem, "sampled").gain_set(information))
+    except InputError:
+        return {}
 
 
 def _tick_filter(model: TickModel, L: Array, Y: Array | None = None) -> TickFilter:

@@ -1,10 +1,12 @@
 """The design that a run uses."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ...agents.arrays import Array
+from ...agents.errors import InputError
 from .analysis.memory import TimeConstants, memory
 from .analysis.realizations import reduced_innovation
 from .gains import SwarmGains
@@ -49,7 +51,8 @@ class Design(SwarmGains):
     notes: tuple[str, ...]
     time_constants: dict[str, TimeConstants] = field(repr=False)  # in ticks, of the gains as they are run
     fade: dict[str, float] = field(repr=False)  # the slowest pole of an agent on its own, but for free motion
-    free: dict[str, Array] = field(repr=False)  # columns that span the free motion of an agent's audience
+    # Columns of states that span the free motion of an agent's audience, and the inputs that go with them.
+    free: dict[str, tuple[Array, Array]] = field(repr=False)
     nominal: Nominal | None = field(repr=False)
 
     @property
@@ -58,10 +61,17 @@ class Design(SwarmGains):
         return any(self.information.receivers[name] for name in self.free)
 
     def gains_at(self, name: str, tick: int) -> tuple[Array, Array]:
-        """F and L of this agent at this tick, counted from 0. They vary under a horizon, and L after `P0`."""
+        """F and L of this agent at this tick, counted from 0. They vary under a horizon, and L after `P0`.
+
+        Raises InputError for an unknown agent, or a tick outside the horizon.
+        """
+        if name not in self.F:
+            raise InputError(f"there is no agent {name!r}")
+        if not 0 <= tick < (self.problem.ticks if self.problem.horizon else math.inf):
+            raise InputError(f"tick {tick} is outside the run")
         L, schedule = self.filter_sweep(name).L, self.schedules.get(name)
         F = schedule.F[min(max(tick - schedule.first, 0), len(schedule.F) - 1)] if schedule else self.F[name]
-        return F, L[min(max(tick, 0), len(L) - 1)] if len(L) > 1 else self.L[name]
+        return F, L[min(tick, len(L) - 1)] if len(L) > 1 else self.L[name]
 
     def filter_sweep(self, name: str) -> FilterSweep:
         if name not in self._sweeps:

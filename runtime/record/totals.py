@@ -94,7 +94,7 @@ class Totals:
             "cost": {
                 "measured": self.cost.mean,
                 "stderr": None if problem.horizon else self._spread.stderr,
-                **header.costs,
+                **self._design_costs(),
             },
             "agents": {
                 name: {
@@ -129,6 +129,14 @@ class Totals:
             "notes": [*header.notes, *outcome.notes],
             "caveats": self._caveats(),
         }
+
+    def _design_costs(self) -> dict[str, float | None]:
+        """A route's part of them is taken over the ticks that have a measured cost."""
+        costs, whole = self.header.costs, self.header.costs.get("nominal")
+        if not whole or self._problem.horizon or self.cost.ticks in (0, self.header.rules.ticks):
+            return costs
+        part = (self.cost.mean or 0) - (self._spread.mean or 0)
+        return {key: None if cost is None else cost - whole + part for key, cost in costs.items()}
 
     def _misfits(self) -> list[str]:
         """The agents whose innovations are well above their prediction, and beyond chance, worst first."""
@@ -182,6 +190,7 @@ class Totals:
                 > 1e-3 * max(self.cost.mean or 0, self.header.costs["optimal"] or 0),
                 "The swarm has drifted so far that rounding spoils the measured cost. Use shorter runs.",
             ),
+            (problem.horizon and known < self.header.rules.ticks, "The prediction is for the whole horizon."),
             (down, f"The record has gaps for {wording.agents(down)}."),
             (0 < known < self.ticks, f"The cost covers the {known:,} ticks at which every state is known."),
             (not known and self.ticks, "No tick has every state on record, so there is no measured cost."),

@@ -52,6 +52,16 @@ def test_an_outage_far_down_the_road_opens_the_gaps_that_it_opens_at_the_origin(
     assert np.abs(here[:, -50:]).max() < 3
 
 
+@pytest.mark.parametrize("protocol", ["innovation", "input"])
+def test_before_a_horizon_too_an_outage_does_not_call_the_platoon_back(fly, protocol):
+    # The kick is news, which the nominal does not carry.
+    kick = (Disturbance("lead", 1, np.array([0, 25.0])),)
+    problem = replace(platoon([0, 0], outages=[[60, 62]]), horizon=90.0, duration=90.0, disturbances=kick)
+    run = fly(problem, protocol=protocol, noise=0)
+    assert run.x["lead"][600, 0] > 1000
+    assert np.abs(gaps(run)[:, 550:800]).max() < 1e-6
+
+
 @pytest.mark.parametrize(("loss", "burst", "most"), [(0.7, 5, 10), (0.97, None, 100)])
 @pytest.mark.parametrize("protocol", ["innovation", "input"])
 def test_heavy_loss_leaves_the_gaps_bounded(fly, protocol, loss, burst, most):
@@ -67,6 +77,13 @@ def test_a_cost_that_rounding_spoils_is_flagged(fly, place, spoilt):
     summary = fly(replace(problem, agents=agents, route=np.zeros((1, 2))), ticks=100).summary
     assert summary["cost"]["nominal"] == 0
     assert any("rounding spoils" in text for text in summary["caveats"]) == spoilt
+
+
+def test_a_leader_that_drifts_into_a_parked_agent_is_warned_of():
+    agents = {"lead": CAR | {"B": [], "x0": [0, 1]}, "parked": CAR | {"slot": [2000]}}
+    cost = {"Q": np.diag([0, 0, 1, 1]), "R": 1}
+    problem = swarmlqg.build(agents, cost=cost, dt=0.1, duration=3000, route=[[0, 0]], clearance=1)
+    assert "of each other at 2000 s" in swarmlqg.design(problem).notes[-1]
 
 
 def test_state_cannot_serve_where_a_message_may_be_missing(fly):

@@ -168,6 +168,7 @@ def test_what_a_horizon_cannot_be_combined_with_is_refused(fly, problem):
         (lambda: swarmlqg.design(slow), "cannot allow for the delays"),
         (lambda: swarmlqg.design(problem, gains="continuous"), "needs sampled gains"),
         (lambda: swarmlqg.design(problem).controller(), "varies with time"),
+        (lambda: swarmlqg.design(problem).gains_at("1", 30), "tick 30 is outside the run"),
         (lambda: swarmlqg.design(growing), "the cost overflows"),
         (lambda: fly(problem, ticks=20), "the run's length is its horizon, 30 ticks"),
         (lambda: fly(problem, duration=20), "horizon"),

@@ -1,5 +1,6 @@
 """Routes: the swarm goes somewhere, on the exact optimum, at no cost to the links."""
 
+import os
 import tracemalloc
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from support import reference, scenario
 from swarmlqg.agents.transport import codec
 from swarmlqg.runtime.design import design as design_for
 from swarmlqg.runtime.plans import Planner
+from swarmlqg.runtime.record.format import read_blocks
 from swarms import assert_same_bits, assert_same_flight, linear, pendulums
 
 CART = {
@@ -171,6 +173,29 @@ def test_a_crossing_between_two_ticks_is_warned_of(caplog):
     assert notes(clearance=2, b={"route": [[10, 0], [20, 2]]}) == notes(b=crossing) == ()
     assert "come within 5 of each other at 0 s" in notes(clearance=6)[0]
     assert "less than the clearance of 6" in caplog.text
+
+
+def test_a_start_that_is_too_close_is_warned_of_without_a_route():
+    assert "come within 0.5" in swarmlqg.design(carts(None, clearance=1, b={"x0": [4.5, 0]})).notes[0]
+
+
+def test_a_route_that_will_not_be_flown_to_its_end_says_so():
+    route = [[0, 0], [600, 100]]
+    assert swarmlqg.design(carts(route, duration=600)).notes == ()
+    assert swarmlqg.design(carts(route, duration=60)).notes == (
+        "the run ends at 60 s, but the route goes on to 600 s",
+    )
+    loose = swarmlqg.build(
+        {"a": CART, "b": CART}, [("a", "b")], {"formation": {"anchor": 0}}, route=route, duration=600
+    )
+    assert "will not keep to the route" in swarmlqg.design(loose).notes[-1]
+
+
+def test_a_run_that_was_cut_short_has_the_nominal_of_its_own_ticks(fly, problem):
+    run, short = fly(problem, ticks=3000), fly(problem, ticks=1024).summary["cost"]
+    os.truncate(run.path / "blocks.bin", next(read_blocks(run.path / "blocks.bin"))[1])
+    (run.path / "summary.json").unlink()
+    assert swarmlqg.open_run(run.path).summary["cost"] == pytest.approx(short, rel=1e-10)
 
 
 def test_noise_scales_the_flight_and_the_prediction_but_not_the_design(fly):

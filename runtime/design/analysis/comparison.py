@@ -8,8 +8,8 @@ from ....agents.errors import InputError
 from ...information import Information
 from ...problem import Gains, Problem
 from ..assembly import horizon_design, route_nominal
-from ..missions.clearance import clearance_notes
 from ..missions.horizon import solve_horizon
+from ..missions.notes import mission_notes
 from ..result import Costs
 from ..sampling import tick_models
 from ..solvers.threads import one_thread
@@ -67,7 +67,7 @@ def _steady(problem: Problem, information: Information, progress: Progress | Non
     if not found or (problem.has_route and not sampled):
         raise errors.get(problem.gains) or errors["sampled"]
     nominal = sampled and route_nominal(sampled, None)
-    notes += [*next(iter(found.values())).notes, *clearance_notes(problem, nominal)]
+    notes += [*next(iter(found.values())).notes, *mission_notes(problem, nominal)]
     notes += [f"no {kind} gains: {error}" for kind, error in errors.items()]
 
     columns: dict[Gains, Column] = {}

@@ -1,6 +1,6 @@
 """Warns when the nominal brings two agents close. Nothing avoids collisions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -9,14 +9,18 @@ from ...problem import Problem
 from .nominal import Nominal
 
 _TICKS = 64  # at a time, in which agents move little against each other
+_DRIFTING_TICKS = 10**6
 
 
 def clearance_notes(problem: Problem, nominal: Nominal | None) -> tuple[str, ...]:
     if problem.clearance is None:
         return ()
-    still = [(0, np.zeros((1, sum(agent.n for agent in problem.agents))))]
-    stretches = ((start, motion.x) for start, motion in nominal.until_settled()) if nominal else still
-    close = _close_pairs(problem, stretches, problem.clearance)
+    if nominal:
+        close = _close_pairs(problem, _while_moving(problem, nominal), problem.clearance)
+    else:  # each alone knows its start, so there is no flight that all know
+        start = np.concatenate([agent.x0 for agent in problem.agents])[None]
+        in_slots, at_start = (_close_pairs(problem, [(0, x)], problem.clearance) for x in (0 * start, start))
+        close = in_slots | at_start
     if not close:
         return ()
     (a, b), (distance, tick) = min(close.items(), key=lambda item: item[1])
@@ -26,6 +30,19 @@ def clearance_notes(problem: Problem, nominal: Nominal | None) -> tuple[str, ...
         f"{tick * problem.dt:.4g} s, which is less than the clearance of {problem.clearance:g}{more}. "
         "That is before any noise, and nothing avoids collisions",
     )
+
+
+def _while_moving(problem: Problem, nominal: Nominal) -> Iterator[tuple[int, Array]]:
+    """Stretches of the nominal's states. Free motion goes on when there is nothing left to pay for."""
+    stop, x = 0, np.empty(0)
+    for start, motion in nominal.until_settled():
+        yield start, (x := motion.x)
+        stop = start + len(x)
+    for start in range(stop, min(stop + _DRIFTING_TICKS, nominal.ticks), len(x)):
+        places = _places(problem, x[[0, -1]])
+        if np.ptp(places[1] - places[0], axis=0).max() < 1e-6 * (problem.clearance or 0):
+            return
+        yield start, (x := nominal.rows(start, min(start + len(x), nominal.ticks)).x)
 
 
 def _close_pairs(

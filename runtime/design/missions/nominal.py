@@ -53,6 +53,17 @@ class Nominal:
         self._errors = [self.start - self.reference.rows(0, 1)[0][0]]  # at the start of each stretch
         self.cost = sum(float(motion.cost.sum()) for _, motion in self.until_settled()) / ticks
 
+    @property
+    def holds_place(self) -> bool:
+        """Whether it costs anything to shift all agents alike, along each axis and each blend of them."""
+        problem, X = self._problem, self._sweep.X[0]
+        states = np.array([[problem.x_slices[a.name].start + k for k in a.position] for a in problem.agents])
+        blocks = X[np.ix_(states.ravel(), states.ravel())].reshape(*states.shape, *states.shape)
+        unit = np.sqrt(np.abs(blocks).sum(axis=(0, 2)).diagonal())
+        return bool(
+            unit.all() and np.linalg.eigvalsh(blocks.sum(axis=(0, 2)) / np.outer(unit, unit))[0] > 1e-12
+        )
+
     def rows(self, start: int, stop: int) -> Motion:
         first, last = start // self._length, (stop - 1) // self._length
         parts = zip(*map(self._stretch, range(first, last + 1)), strict=True)

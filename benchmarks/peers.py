@@ -28,7 +28,7 @@ from peer_runs import PeerFailed, Result, run_ours, run_peer
 import swarmlqg
 from swarmlqg.agents.process.tuning import keep_freed_memory
 
-TICKS = {"five_node": 40_000, "chain_8": 12_000, "tree_31": 2500, "outside": 12_000, "ring_5": 6000}
+TICKS = {"five_node": 40_000, "chain_8": 12_000, "tree_31": 2500, "outside": 16_000, "ring_5": 3000}
 # With their packages. HELICS runs on its default core, zmq, and on its fastest, ipc.
 PEERS = {
     "helics-zmq": ["helics"],

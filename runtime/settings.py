@@ -127,7 +127,7 @@ def shared_settings(
     if settings.realtime:
         block = min(block, max(round(1 / problem.dt), 1))
     elif outside:
-        block = min(block, 128)
+        block = min(block, 256)  # a failure loses the block in hand, and nothing can fly it again
     # The coordinator's work grows with the agents, and theirs with the links.
     heartbeat = max(0.25, len(problem.agents) / 250, links / 5000)
     timeout = settings.timeout or max(5.0, 6 * heartbeat)

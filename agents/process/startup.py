@@ -85,7 +85,7 @@ def _take_part(
     context: Context, uplink: Uplink, welcome: Welcome, options: AgentOptions, factory: PlantFactory | None
 ) -> None:
     parent = os.getppid()
-    if not welcome.rules.realtime and not factory:
+    if not welcome.rules.realtime:
         tuning.favour_throughput()
 
     def coordinator_lives() -> bool:

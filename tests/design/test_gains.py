@@ -239,7 +239,7 @@ def test_published_plants(name, tmp_path):
     gains = compare_gains(p, Information(p)).gains["sampled" if discrete else "continuous"]
     A, B, Q, R = p.agents[0].A, p.agents[0].B, p.Q.toarray(), p.R.toarray()
     X = np.array(plant.get("X") or (solve_discrete_are if discrete else solve_continuous_are)(A, B, Q, R))
-    assert_close(gains.regulators["p"].value(), X)
+    assert_close(Synthesis(p, "sampled" if discrete else "continuous").regulator(["p"]).value(), X)
     F = -np.linalg.solve(R + B.T @ X @ B, B.T @ X @ A) if discrete else -np.linalg.solve(R, B.T @ X)
     assert_close(gains.F["p"], F)
 

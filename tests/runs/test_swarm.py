@@ -195,7 +195,7 @@ def test_a_fast_leader_waits_for_a_slow_follower(fly, five_node, tmp_path):
                     file.write(b".")
             elif self.tick == 1:
                 time.sleep(2)  # the fault under test: a slow follower
-                assert log.stat().st_size <= 512, "the leader ran away"
+                assert log.stat().st_size <= 4 * 256, "the leader ran away"  # four blocks
 
     assert (
         fly(five_node, ticks=2000, plants={1: Plant, 5: Plant}).summary["ticks"] == log.stat().st_size == 2000

@@ -134,7 +134,8 @@ class Subscriber:
         size = self._size * min(batch, count)
         attend_at = monotonic() + self._rules.heartbeat
         for due in range(tick, tick + count, batch):
-            if monotonic() > attend_at:  # a trickle from a slow sender never lets a receive time out
+            # A trickle from a slow sender never lets a receive time out. Every third tick is often enough.
+            if not due % 3 and monotonic() > attend_at:
                 self._idle(self.link.source, due)
                 attend_at = monotonic() + self._rules.heartbeat
             frame = None

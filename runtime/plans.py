@@ -176,7 +176,8 @@ class Planner:
         """Under `state` an agent gives up before its descendants do, so that lateness does not spread."""
         graph = self._design.graph
         if not self._protocol.law.relays:
-            return dict.fromkeys(graph.names, 0.5)
+            # With the current estimator a message leaves only after the tick has begun.
+            return dict.fromkeys(graph.names, 0.85 if self._design.immediate else 0.5)
         below = dict.fromkeys(graph.names, 0)
         for name in reversed(graph.order):
             below[name] = max((below[j] + 1 for j in graph.descendants[name][1:]), default=0)

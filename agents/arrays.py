@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 # The note is the type of the numbers when stored or sent. How NumPy spells NDArray changes between releases.
 Array: TypeAlias = Annotated[NDArray[np.floating[Any]], "<f8"]
 Index: TypeAlias = Annotated[NDArray[np.integer[Any]], "<i8"]
+Mask: TypeAlias = NDArray[np.bool_]
 
 
 class BlockDiagonal:

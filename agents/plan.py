@@ -17,7 +17,7 @@ WINDOW = 4
 
 @dataclass(frozen=True, eq=False)
 class PlantModel:
-    """The agent's own plant per tick. `noise` turns n + p standard normals into [w; v]."""
+    """The agent's own plant per tick. `noise` turns a tick's standard normals into [w; v]."""
 
     A: Array
     B: Array
@@ -44,6 +44,9 @@ class GainSchedule:
     first: int
     F: Array
     immediate: Array | None
+
+    def at(self, tick: int) -> int:
+        return min(max(tick - self.first, 0), len(self.F) - 1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,6 +88,7 @@ class Descendant:
     A: Array
     B: Array
     F0: Array
+    answers: bool = False  # whether the two are on one cycle, so that the agent in turn waits for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +128,29 @@ class Push:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class JoinPath:
+    """The way to the slot, from rest at an offset."""
+
+    locate: Array  # from a measurement, less the nominal's, to that offset
+    rows: Array  # by tick, from the offset to what is added to the nominal's [C x̄, ū, x̄]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Vehicle:
+    """What the user said of the agent's vehicle, apart from the model that is designed for."""
+
+    model: PlantModel | None = None  # without the states of slow actuators, if the plan's has any
+    slot: tuple[float, ...] = ()
+    position: tuple[int, ...] = ()
+    state_names: tuple[str, ...] = ()
+    lag: float = 0.0
+    latency: float = 0.0
+    limits: Array | None = None  # the least and the greatest input, as two rows
+    envelope: Array | None = None  # how far each state may be from its nominal
+    join: JoinPath | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
     name: str
     protocol: Protocol
@@ -143,6 +170,12 @@ class Plan:
     start: Array | None = None  # what the controller takes the start state for; None: `model.x0`
     nominal: bool = False  # whether it regulates about a nominal motion, which comes block by block
     schedule: GainSchedule | None = None
+    vehicle: Vehicle = Vehicle()
+
+    @property
+    def own_model(self) -> PlantModel:
+        """With the user's own states alone. They are the first of `model`'s."""
+        return self.vehicle.model or self.model
 
     @property
     def known_start(self) -> Array:
@@ -152,7 +185,7 @@ class Plan:
         """`F` and `immediate` at this tick."""
         if not (schedule := self.schedule):
             return self.F, self.immediate
-        at = min(max(tick - schedule.first, 0), len(schedule.F) - 1)
+        at = schedule.at(tick)
         return schedule.F[at], None if schedule.immediate is None else schedule.immediate[at]
 
 

@@ -1,15 +1,10 @@
 """The Python API, as `import swarmlqg` offers it."""
 
 import logging
-from collections.abc import Iterable, Mapping
-from functools import cached_property
-from os import PathLike
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
-import numpy as np
-
-from ..agents.arrays import Array
 from ..agents.choices import Estimator, OnFailure, Precision, Protocol
 from ..agents.errors import InputError, SwarmError
 from ..agents.plants.interface import PlantFactory
@@ -17,116 +12,12 @@ from ..runtime.coordinator.watcher import Watcher
 from ..runtime.design import Design
 from ..runtime.design import design as design_gains
 from ..runtime.live import Placement
-from ..runtime.problem import Gains, Problem
-from ..runtime.record.reader import Record
+from ..runtime.problem import Gains, Problem, Reach
 from ..runtime.settings import Settings, Transport
 from ..runtime.swarm import resume_swarm, run_swarm
-from ..runtime.verify import Verification, verify
+from .run import FilePath, Run
 from .scenario.overrides import overridden
 from .scenario.validation import validate_options
-
-FilePath: TypeAlias = str | PathLike[str]
-
-
-class Run:
-    """A run folder. Its arrays have a row for each tick, and are read when first used."""
-
-    def __init__(self, path: FilePath) -> None:
-        self._record = Record(Path(path).absolute())
-
-    def __repr__(self) -> str:
-        return f"<Run {self.path}: {self.summary['status']}, {self.summary['ticks']:,} ticks>"
-
-    @property
-    def path(self) -> Path:
-        return self._record.path
-
-    @property
-    def problem(self) -> Problem:
-        """The scenario as it was run."""
-        return self._record.problem
-
-    @property
-    def summary(self) -> dict[str, Any]:
-        """The document that `launch swarm --json` prints."""
-        return self._record.summary
-
-    @cached_property
-    def t(self) -> Array:
-        """Each tick's time in seconds, of shape (ticks,)."""
-        return self.problem.dt * np.arange(self._record.ticks, dtype=float)
-
-    @cached_property
-    def x(self) -> dict[str, Array]:
-        """By agent name, its states: (ticks, n). NaN while it was down, or if its plant gives none."""
-        return self._record.signal("x")
-
-    @cached_property
-    def u(self) -> dict[str, Array]:
-        """By agent name, the inputs that were really applied: (ticks, m)."""
-        return self._record.signal("u")
-
-    @cached_property
-    def y(self) -> dict[str, Array]:
-        """By agent name, its measurements: (ticks, p)."""
-        return self._record.signal("y")
-
-    @cached_property
-    def r(self) -> dict[str, Array]:
-        """By agent name, the reference for its states: (ticks, n). It is zero where there is no route."""
-        reference, slices = self._record.cost.reference, self.problem.x_slices
-        rows = (
-            reference.rows(0, len(self.t))[0]
-            if reference
-            else np.zeros((len(self.t), self.problem.Q.shape[0]))
-        )
-        return {name: rows[:, part] for name, part in slices.items()}
-
-    def verify(self) -> Verification:
-        """Check the record as `launch verify` does.
-
-        The result's `ok` is the verdict, `reason` says why not, and `partial` that some agents were left out.
-        """
-        return verify(self._record)
-
-    def export(self, output: FilePath) -> Path:
-        """Write `t`, `x`, `u`, `y` and a route's `r` as .npz, .csv, .mat or .mcap, and return the path.
-
-        An earlier export is replaced. Raises InputError for another extension or a path that cannot be
-        used, and SwarmError if the disk fails or is full.
-        """
-        from .results.export import export
-
-        return export(self._record, Path(output))
-
-    def report(self, output: FilePath | None = None) -> Path:
-        """Write the self-contained HTML report, by default into the run folder."""
-        from .results.report import write_report
-
-        return write_report(self._record, None if output is None else Path(output))
-
-    def plot(
-        self,
-        output: FilePath | None = None,
-        *,
-        format: Literal["png", "svg", "pdf", "gif"] | None = None,
-        agents: Iterable[object] | None = None,
-        magnify: float | Literal["auto"] = 1,
-        compare: "Run | FilePath | None" = None,
-    ) -> list[Path]:
-        """Write the figures into a folder, or on one sheet if `output` names a picture. Returns the paths.
-
-        `output` is the run folder by default, and `format` is PNG. `agents` names up to 8 agents whose states
-        and inputs are drawn. The formation is true to scale, unless `magnify` enlarges the offsets from the
-        slots: by that factor, or with "auto" by enough to see them. `compare` is another run of the same
-        agents, whose gaps are drawn dashed. "gif" writes only an animation, and takes none of those three.
-        Raises InputError for a bad argument.
-        """
-        from .results.plot import write_plots
-
-        other = None if compare is None else Record(compare.path if isinstance(compare, Run) else compare)
-        path = None if output is None else Path(output)
-        return write_plots(self._record, path, format, agents, magnify, other)
 
 
 class RunFailed(SwarmError):
@@ -143,6 +34,8 @@ def design(
     dt: float | None = None,
     gains: Gains | None = None,
     estimator: Estimator | None = None,
+    reach: Reach | None = None,
+    tolerance: float | None = None,
 ) -> Design:
     """Compute the optimal gains and the costs, without running.
 
@@ -151,6 +44,8 @@ def design(
         dt: The tick length in seconds. A discrete problem keeps its own.
         gains: "sampled", which is optimal at any tick length, or "continuous", the paper's.
         estimator: "delayed", where u(t) uses y up to tick t - 1, or "current", up to t.
+        reach: How many listed edges news travels, or "all". An agent's own `reach` stays.
+        tolerance: The share of the optimal cost that may be spent on sending less, such as 0.02. 0 is none.
 
     Returns:
         The gains `F` and `L` by agent name, the `costs`, and the whole `controller()`. Its `notes` go to
@@ -159,7 +54,9 @@ def design(
     Raises:
         InputError: Where no stabilising controller exists. It names the agent and the mode.
     """
-    result = design_gains(_with(problem, dt=dt, gains=gains, estimator=estimator))
+    result = design_gains(
+        _with(problem, dt=dt, gains=gains, estimator=estimator, reach=reach, tolerance=tolerance)
+    )
     for text in result.notes:
         _Logger().note(text)
     return result
@@ -174,6 +71,8 @@ def run(
     seed: int | None = None,
     gains: Gains | None = None,
     estimator: Estimator | None = None,
+    reach: Reach | None = None,
+    tolerance: float | None = None,
     protocol: Protocol | None = None,
     out: FilePath | None = None,
     plants: Mapping[Any, str | PlantFactory] | None = None,
@@ -196,7 +95,7 @@ def run(
         problem: From `load` or `build`.
         ticks: The run's length in ticks. Give this or `duration`; by default it is the problem's.
         duration: The run's length in seconds.
-        dt, gains, estimator: As for `design`.
+        dt, gains, estimator, reach, tolerance: As for `design`.
         seed: Of the noise, in place of the problem's.
         protocol: What is sent: "state", "innovation" or "input". All give the same control.
         out: A new or empty folder for the record. By default one is made under ./runs.
@@ -225,7 +124,15 @@ def run(
     if ticks is not None and duration is not None:
         raise InputError("give ticks or duration, not both")
     problem = _with(
-        problem, duration=duration, dt=dt, seed=seed, gains=gains, estimator=estimator, protocol=protocol
+        problem,
+        duration=duration,
+        dt=dt,
+        seed=seed,
+        gains=gains,
+        estimator=estimator,
+        reach=reach,
+        tolerance=tolerance,
+        protocol=protocol,
     )
     settings = Settings(
         ticks=ticks,

@@ -1,6 +1,7 @@
 """A scenario's kicks and pushes, as what they add to an agent's state from one tick to the next."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,9 +16,10 @@ _ON_A_TICK = 1e-9  # a time within this share of a tick from one is on it
 
 def pushes(problem: Problem, name: str, *, rounded: bool = False) -> tuple[Push, ...]:
     """Exact, also between ticks. Runs of format 1 had them `rounded` up to whole ticks."""
-    agent, convert = problem.by_name[name], _rounded if rounded else _exact
+    agent, convert = problem.stated.by_name[name], _rounded if rounded else _exact
     events = (event for event in problem.disturbances if event.agent == name)
-    return tuple(push for event in events for push in convert(problem, agent, event))
+    own = (push for event in events for push in convert(problem.stated, agent, event))
+    return tuple(replace(push, dx=np.pad(push.dx, (0, problem.by_name[name].n - agent.n))) for push in own)
 
 
 def _exact(problem: Problem, agent: Agent, event: Disturbance) -> list[Push]:

@@ -33,6 +33,7 @@ class Graph:
         groups, successors = self._condensed()
         self.acyclic = len(groups) == len(self.names)
         self.order = tuple(self.names[i] for group in groups for i in group)
+        self.group = {self.names[i]: group[0] for group in groups for i in group}  # alike on one cycle
         self._reach = np.zeros((len(self.names),) * 2, dtype=bool)
         for group in reversed(groups):
             row = np.logical_or.reduce(self._reach[sorted(successors[group[0]])])

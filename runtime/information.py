@@ -65,6 +65,10 @@ class Information:
         """The ticks that an agent's news takes to each of its audience."""
         return {name: 0} | {other: self.delays[name, other] for other in self.receivers[name]}
 
+    def is_answered(self, sender: str, receiver: str) -> bool:
+        """Whether the sender in turn waits for the receiver, perhaps by way of others."""
+        return self.graph.group[sender] == self.graph.group[receiver]
+
     def moved_by(self, names: Iterable[str]) -> set[str]:
         """Those whom a fault of these agents can reach."""
         return {member for name in names for member in self.audience[name]}

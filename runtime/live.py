@@ -74,7 +74,11 @@ class LiveRun(ExitStack):
             watcher.note(f"listening on {self._server.address}")
 
     def run(self, writer: Writer, totals: Totals) -> dict[str, Any]:
-        problem, information, rules = self._design.problem, self._design.information, self._header.rules
+        problem, information, rules = (
+            self._design.problem.stated,
+            self._design.information,
+            self._header.rules,
+        )
         # In lock-step an agent that was left behind cannot catch up: its state is that of an earlier tick.
         down = frozenset(() if rules.realtime else totals.absent)
         if down:

@@ -1,6 +1,5 @@
 """From a design to one plan for each agent."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +7,19 @@ import scipy.linalg
 
 from ..agents.arrays import Array, BlockDiagonal, Index
 from ..agents.choices import Protocol
-from ..agents.plan import Descendant, FilterCovariances, FilterModel, Forecast, Inlink, Plan, PlantModel
+from ..agents.plan import (
+    Descendant,
+    FilterCovariances,
+    FilterModel,
+    Forecast,
+    Inlink,
+    Plan,
+    PlantModel,
+    Vehicle,
+)
 from ..agents.randomness import stream
 from .design import Design
+from .design.sampling import sample
 from .disturbances import pushes
 from .problem import Edge, stacked
 from .protocols import PROTOCOLS
@@ -44,6 +53,11 @@ class Planner:
             "nominal": design.nominal,
             "varying": problem.horizon or any(agent.P0 is not None for agent in problem.agents),
             "free_motion": self._may_miss and design.drifts,
+            "actuators": problem.origin,
+            "bias": any(len(design.L[agent.name]) > agent.n for agent in problem.agents),
+            "limits": any(agent.u_min is not None or agent.u_max is not None for agent in problem.agents),
+            "envelope": any(agent.envelope is not None for agent in problem.agents),
+            "join": design.joins,
         }
         return frozenset(feature for feature, used in needed.items() if used)
 
@@ -54,7 +68,13 @@ class Planner:
             self._design.filters[name],
         )
         members = tuple(
-            Descendant(j, design.models[j].A, design.models[j].B, design.F0[j])
+            Descendant(
+                j,
+                design.models[j].A,
+                design.models[j].B,
+                design.F0[j],
+                j != name and self._information.is_answered(name, j),
+            )
             for j in self._information.audience[name]
         )
         weights = design.graph.weights(name) if self._protocol.law.relays else {}
@@ -73,26 +93,51 @@ class Planner:
             wait_share=self._wait_shares[name],
             estimator="current" if name in design.immediate else "delayed",
             immediate=design.immediate.get(name),
-            filter=self._filter(name, model),
+            filter=self._filter(name),
             time_constant=max(constants.filter, constants.loop),
-            start=0 * model.x0 if design.nominal else self._problem.by_name[name].x0,
+            start=0 * model.x0 if design.nominal else self._problem.by_name[name].known_start,
             nominal=design.nominal is not None,
             schedule=design.schedules.get(name),
+            vehicle=self._vehicle(name, model),
         )
 
-    def _filter(self, name: str, plant: PlantModel) -> FilterModel:
-        own, model, start = (
-            self._design.filters[name],
-            self._design.models[name],
-            self._problem.by_name[name].P0,
+    def _vehicle(self, name: str, model: PlantModel) -> Vehicle:
+        agent, own, limits = self._problem.stated.by_name[name], None, None
+        if len(model.A) > agent.n:
+            plain = sample(agent, self._problem.dt) if self._problem.stated.time == "continuous" else agent
+            noise = np.delete(model.noise, slice(agent.n, len(model.A)), axis=0)
+            own = PlantModel(plain.A, plain.B, plain.C, noise, model.x0[: agent.n])
+        if agent.u_min is not None or agent.u_max is not None:
+            sides = ((agent.u_min, -np.inf), (agent.u_max, np.inf))
+            limits = np.array([np.full(agent.m, no) if side is None else side for side, no in sides])
+        return Vehicle(
+            model=own,
+            slot=agent.slot,
+            position=agent.position,
+            state_names=agent.state_names,
+            lag=agent.lag,
+            latency=agent.latency,
+            limits=limits,
+            envelope=agent.envelope,
+            join=self._design.joins.get(name),
         )
-        if self._problem.horizon:
-            start = 0 * model.A if start is None else start
-            covariances = FilterCovariances(W=model.W, V=model.V, U=model.U, start=start, steady=None)
-            return replace(FilterModel.plain(plant, own.L), covariances=covariances)
-        whitening = np.linalg.inv(np.linalg.cholesky(own.innovation))
-        covariances = FilterCovariances(W=model.W, V=model.V, U=model.U, start=start, steady=own.Y)
-        return replace(FilterModel.plain(plant, own.L, own.K, whitening), covariances=covariances)
+
+    def _filter(self, name: str) -> FilterModel:
+        own, steady = self._design.filters[name], not self._problem.horizon
+        model, start = own.estimated.model, self._design.start_covariance(name)
+        return FilterModel(
+            A=model.A,
+            B=model.B,
+            C=model.C,
+            L=own.L,
+            K=own.K if steady else 0 * own.K,
+            whitening=np.linalg.inv(np.linalg.cholesky(own.innovation)) if steady else 0 * model.V,
+            regulated=own.estimated.regulated,
+            feedforward=own.estimated.feedforward,
+            covariances=FilterCovariances(
+                W=model.W, V=model.V, U=model.U, start=start, steady=own.Y if steady else None
+            ),
+        )
 
     def _continuation(self, source: str, target: str) -> Array | None:
         """It carries on the part of the target's η and ν̃ that is free motion, and fades the rest."""
@@ -188,12 +233,20 @@ class Planner:
 def plant_model(design: Design, name: str, noise_scale: float = 1.0) -> PlantModel:
     """The plant as it is simulated. Its start is the nominal's if there is one, plus a draw from P0."""
     problem, model, agent = design.problem, design.models[name], design.problem.by_name[name]
-    noise = noise_scale * _square_root(np.block([[model.W, model.U], [model.U.T, model.V]]))
-    x0 = design.nominal.start[problem.x_slices[name]] if design.nominal else agent.x0
+    # Actuators have no noise and draw none, so a seed gives the same gusts with them as without.
+    n = problem.stated.by_name[name].n
+    own = _square_root(np.block([[model.W[:n, :n], model.U[:n]], [model.U[:n].T, model.V]]))
+    noise = noise_scale * np.insert(own, [n] * (agent.n - n), 0, axis=0)
+    x0 = agent.x0
+    if design.nominal:
+        x0 = design.nominal.start[problem.x_slices[name]] + (x0 - agent.known_start)
     if agent.P0 is not None:
-        x0 = x0 + noise_scale * _square_root(agent.P0) @ stream(problem.seed, name, "", "P0").standard_normal(
-            agent.n
+        drawn = (
+            noise_scale
+            * _square_root(agent.P0[:n, :n])
+            @ stream(problem.seed, name, "", "P0").standard_normal(n)
         )
+        x0 = x0 + np.pad(drawn, (0, agent.n - n))
     return PlantModel(model.A, model.B, model.C, noise, x0)
 
 

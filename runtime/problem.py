@@ -8,13 +8,14 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..agents.arrays import Array, spans
+from ..agents.arrays import Array, Index, spans
 from ..agents.choices import Estimator, Protocol
 from ..agents.errors import InputError
 from .ticks import whole_ticks
 
 Time: TypeAlias = Literal["continuous", "discrete"]
 Gains: TypeAlias = Literal["sampled", "continuous"]
+Reach: TypeAlias = int | Literal["all"]
 KeyPath: TypeAlias = tuple[str | int, ...]
 
 
@@ -37,6 +38,25 @@ class Agent:
     input_names: tuple[str, ...] = ()
     route: Array | None = None  # as the problem's, to which it is added
     P0: Array | None = None  # the covariance of the start state about x0
+    reach: Reach | None = None  # how many listed edges its news travels; None: the problem's
+    # In seconds.
+    bias_time: float | None = None  # in which it learns a steady push
+    join_time: float | None = None  # in which it flies to its slot, from where it is first measured
+    lag: float = 0.0  # its actuators' time constant
+    latency: float = 0.0  # and the delay before them
+    # One number for each input, or for each state. They may be infinite.
+    u_min: Array | None = None
+    u_max: Array | None = None
+    envelope: Array | None = None
+
+    @property
+    def joins(self) -> bool:
+        return bool(self.join_time and self.m)
+
+    @property
+    def known_start(self) -> Array:
+        """What its controller is told of `x0`. One that joins finds out by measuring."""
+        return 0 * self.x0 if self.joins else self.x0
 
     @property
     def n(self) -> int:
@@ -98,8 +118,8 @@ class Problem:
         noise's `W`, `V` and `U`, and `x0`. They are per second, or per tick if `time` is "discrete".
     Q, R, N: The cost x'Qx + 2x'Nu + u'Ru as SciPy sparse arrays, stacked in the order of `agents`.
     dt, duration: The tick and the run's length, in seconds.
-    seed, gains, estimator, protocol: The scenario's keys of those names.
-    route, horizon, terminal, clearance: Likewise, or None. An agent has `route` and `P0`.
+    seed, gains, estimator, protocol, reach, tolerance: The scenario's keys of those names.
+    route, horizon, terminal, clearance, refresh: Likewise, or None. An agent has its other keys too.
     notes: What the reader had to assume.
     """
 
@@ -123,6 +143,21 @@ class Problem:
     clearance: float | None = None  # a distance between agents below which the design warns
     horizon: float | None = None  # in seconds; it equals `duration`
     terminal: csr_array | None = None  # the weight on the state at the horizon
+    reach: Reach = "all"
+    tolerance: float = 0.0  # the share of the optimal cost that may be spent on silence
+    refresh: float | None = None  # under a tolerance, the longest silence in seconds
+    # If this problem has its actuators' states written out, the one that it was made from.
+    origin: "Problem | None" = field(default=None, repr=False)
+
+    @property
+    def stated(self) -> "Problem":
+        """With the user's own states alone."""
+        return self.origin or self
+
+    @cached_property
+    def own_states(self) -> Index:
+        """Where the stated problem's states lie among this one's."""
+        return np.concatenate([self.x_slices[a.name].start + np.arange(a.n) for a in self.stated.agents])
 
     @property
     def ticks(self) -> int:
@@ -161,6 +196,13 @@ class Problem:
     @cached_property
     def by_name(self) -> dict[str, Agent]:
         return {agent.name: agent for agent in self.agents}
+
+    @cached_property
+    def sizes(self) -> dict[str, tuple[int, int]]:
+        """Each agent's numbers of states and of inputs, with the states of its `lag` and `latency`."""
+        return {
+            a.name: (a.n + a.m * (bool(a.lag) + whole_ticks(a.latency, self.dt)), a.m) for a in self.agents
+        }
 
     @cached_property
     def x_slices(self) -> dict[str, slice]:

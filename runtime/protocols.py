@@ -7,7 +7,7 @@ from ..agents.choices import Precision, Protocol
 from ..agents.control.law import Law
 from ..agents.control.laws import LAWS
 from .information import Information, Link
-from .problem import Agent, Problem
+from .problem import Problem
 
 # The largest absolute row sum of S⁻¹ at which `state` is still as accurate as its numbers allow.
 AMPLIFICATION_LIMIT: dict[Precision, int] = {"float64": 10**6, "float32": 1000, "float16": 16}
@@ -27,7 +27,7 @@ class Conditions:
 @dataclass(frozen=True, kw_only=True)
 class ProtocolRecord:
     name: Protocol
-    numbers_about: Callable[[Agent], int]  # in a message, for each agent that it speaks of
+    numbers_about: Callable[[int, int], int]  # in a message, about an agent with so many states and inputs
     obstacle: Callable[[Conditions], str | None] = lambda _: None  # why it cannot serve, if it cannot
 
     @property
@@ -36,7 +36,7 @@ class ProtocolRecord:
 
     def message_sizes(self, problem: Problem, audience: Iterable[str]) -> list[int]:
         """The numbers that a sender, the first of its audience, puts on each of its links in a tick."""
-        own, *others = (self.numbers_about(problem.by_name[name]) for name in audience)
+        own, *others = (self.numbers_about(*problem.sizes[name]) for name in audience)
         return [own + sum(others)] * len(others) if self.law.broadcasts else others
 
     def link_sizes(self, problem: Problem, information: Information) -> dict[Link, int]:
@@ -54,6 +54,8 @@ def _state_obstacle(asked: Conditions) -> str | None:
         return "the graph has a cycle, so S has no inverse"
     if asked.information.delayed and not asked.delay_blind:
         return "it assumes instant links, and these have delays"
+    if any(agent.bias_time and agent.m for agent in asked.problem.agents):
+        return "its equations have no room for the push that `bias_time` learns"
     if asked.continues_free_motion:
         return "the swarm drifts freely, and it cannot carry that motion on while a message is missing"
     if graph.amplification > AMPLIFICATION_LIMIT[asked.precision]:
@@ -66,9 +68,9 @@ def _state_obstacle(asked: Conditions) -> str | None:
 PROTOCOLS: dict[Protocol, ProtocolRecord] = {
     record.name: record
     for record in [
-        ProtocolRecord(name="state", numbers_about=lambda agent: agent.n + agent.m, obstacle=_state_obstacle),
-        ProtocolRecord(name="innovation", numbers_about=lambda agent: agent.n + agent.m),
-        ProtocolRecord(name="input", numbers_about=lambda agent: agent.m),
+        ProtocolRecord(name="state", numbers_about=lambda n, m: n + m, obstacle=_state_obstacle),
+        ProtocolRecord(name="innovation", numbers_about=lambda n, m: n + m),
+        ProtocolRecord(name="input", numbers_about=lambda _, m: m),
     ]
 }
 

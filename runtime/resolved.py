@@ -21,8 +21,13 @@ _SETTINGS = (
     "estimator",
     "horizon",
     "clearance",
+    "reach",
+    "tolerance",
+    "refresh",
 )
 _OPTIONAL = ("route", "P0")
+_NUMBERS = ("reach", "bias_time", "join_time", "lag", "latency")
+_BOUNDS = {"u_min": -np.inf, "u_max": np.inf, "envelope": np.inf}  # and what null stands for
 _ARRAYS = ("A", "B", "C", "W", "V", "U", "x0")
 _COSTS = ("Q", "R", "N", "terminal")
 _LABELS = ("slot", "position", "state_names", "input_names")
@@ -62,6 +67,10 @@ def _write_agent(agent: Agent) -> dict[str, Any]:
     arrays = {
         key: getattr(agent, key).tolist() for key in (*_ARRAYS, *_OPTIONAL) if getattr(agent, key) is not None
     }
+    arrays |= {key: value for key in _NUMBERS if (value := getattr(agent, key)) != getattr(Agent, key)}
+    for key in _BOUNDS:
+        if (bounds := getattr(agent, key)) is not None:
+            arrays[key] = [None if np.isinf(bound) else bound for bound in bounds.tolist()]
     return arrays | {key: list(value) for key in _LABELS if (value := getattr(agent, key))}
 
 
@@ -69,6 +78,9 @@ def _read_agent(name: str, keys: dict[str, Any]) -> Agent:
     fields: dict[str, Any] = {key: np.array(keys[key], dtype=float) for key in _ARRAYS}
     fields |= {key: np.array(keys[key], dtype=float) for key in _OPTIONAL if key in keys}
     fields |= {key: tuple(keys.get(key, ())) for key in _LABELS}
+    fields |= {key: keys[key] for key in _NUMBERS if key in keys}
+    for key in _BOUNDS.keys() & keys:
+        fields[key] = np.array([_BOUNDS[key] if bound is None else bound for bound in keys[key]], dtype=float)
     return Agent(name, **fields)
 
 

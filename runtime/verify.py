@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..agents.arrays import Array
+from ..agents.control.scan import Scan
 from ..agents.plan import PlantModel, Push
 from ..agents.randomness import fingerprint, stream
 from ..agents.transport.frames import Count
@@ -86,7 +87,7 @@ def verify(record: Record) -> Verification:
         name: _Plant(
             name,
             plant_model(designed, name, header.settings.noise),
-            pushes(problem, name, rounded=header.rounded_pushes),
+            pushes(designed.problem, name, rounded=header.rounded_pushes),
             problem.seed,
         )
         for name in problem.names
@@ -173,12 +174,23 @@ class _Plant:
 
     def add(self, tick: int, x: Array, u: Array, y: Array) -> None:
         model = self._model
-        w, v = np.hsplit(self._rng.standard_normal((len(x), len(model.noise))) @ model.noise.T, [x.shape[1]])
+        normals = self._rng.standard_normal((len(x), model.noise.shape[1]))
+        w, v = np.hsplit(normals @ model.noise.T, [len(model.A)])
+        own, x = x.shape[1], self._with_actuators(x, u)
         for push in self._pushes:
             w[max(push.start - tick, 0) : max(push.stop - tick, 0)] += push.dx
         states = np.vstack([self._next, x @ model.A.T + u @ model.B.T + w])
         self._next = states[-1]
-        self.errors.add(tick, np.hstack([x, y]), np.hstack([states[:-1], x @ model.C.T + v]))
+        self.errors.add(tick, np.hstack([x[:, :own], y]), np.hstack([states[:-1, :own], x @ model.C.T + v]))
+
+    def _with_actuators(self, x: Array, u: Array) -> Array:
+        """The record has no states of slow actuators, but u alone drives them."""
+        own = x.shape[1]
+        if own == len(self._next):
+            return x
+        drive = u[:-1] @ self._model.B[own:].T
+        later = Scan(self._model.A[own:, own:])(self._next[own:], drive) if len(drive) else drive
+        return np.hstack([x, np.vstack([self._next[own:], later])])
 
     def end(self, tick: int, x: Array) -> None:
-        self.errors.add(tick, x[None], self._next[None])
+        self.errors.add(tick, x[None], self._next[None, : len(x)])

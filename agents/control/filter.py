@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
+from ..errors import SwarmError
 from ..plan import FilterModel, Plan
 
 
@@ -33,21 +34,35 @@ class KalmanFilter:
         self.steady = True  # whether the gains in hand are the steady ones
         self._L, self._K, self._whitening = model.L, model.K, model.whitening
 
-    def prepare(self, tick: int) -> None:
-        """Take up this tick's gains. Call it once a tick, until they are `steady`."""
-        model, Y = self._model, self.covariance
+    def prepare(self, tick: int, missing: Mask | None = None) -> None:
+        """Take up this tick's gains, which are zero for the channels that are `missing`.
+
+        Call it once a tick while anything is missing, and then until the gains are `steady`.
+        """
+        model, noise, Y = self._model, self._model.covariances, self.covariance
+        if missing is not None and Y is None:
+            if not noise:
+                raise SwarmError("a measurement is missing, and its plan has no covariances to go on with")
+            Y = noise.steady
         self.steady = Y is None
-        if Y is None or not (noise := model.covariances):
+        if Y is None or not noise:
             self._L, self._K, self._whitening = model.L, model.K, model.whitening
             return
-        self._whitening = _whitening(model.C @ Y @ model.C.T + noise.V)
+        spread = model.C @ Y @ model.C.T + noise.V
+        if missing is None:
+            self._whitening = _whitening(spread)
+        else:
+            self._whitening, seen = np.zeros_like(spread), np.ix_(~missing, ~missing)
+            if not missing.all():
+                self._whitening[seen] = _whitening(spread[seen])
         inverse = self._whitening.T @ self._whitening
         self._K = Y @ model.C.T @ inverse
         self._L = L = -model.A @ self._K - noise.U @ inverse
         loop = model.A + L @ model.C
-        Y = loop @ Y @ loop.T + noise.W + L @ noise.V @ L.T + 2 * noise.U @ L.T
-        Y = (Y + Y.T) / 2
-        self.covariance = None if noise.steady is not None and _is_close(Y, noise.steady) else Y
+        before, Y = Y, loop @ Y @ loop.T + noise.W + L @ noise.V @ L.T + 2 * noise.U @ L.T
+        self.covariance = Y = (Y + Y.T) / 2
+        if missing is None and noise.steady is not None and has_settled(Y, before, noise.steady):
+            self.covariance = None
 
     def estimate(self, s: Array) -> Array:
         """The state that the agent regulates."""
@@ -79,6 +94,11 @@ def _whitening(covariance: Array) -> Array:
     return (vectors / np.sqrt(np.where(values > 1e-13 * values[-1], values, np.inf))).T / unit
 
 
-def _is_close(Y: Array, steady: Array) -> bool:
+def has_settled(Y: Array, before: Array, steady: Array) -> bool:
+    """Whether a filter goes back to its steady gains. Continuous ones are not where its recursion ends."""
+    return _is_close(Y, steady, 1e-11) or _is_close(Y, before, 1e-15)
+
+
+def _is_close(Y: Array, steady: Array, within: float) -> bool:
     unit = np.sqrt(np.abs(np.diag(steady))) + 1e-7 * np.sqrt(np.abs(steady).max())
-    return bool((np.abs(Y - steady) <= 1e-11 * np.outer(unit, unit)).all())
+    return bool((np.abs(Y - steady) <= within * np.outer(unit, unit)).all())

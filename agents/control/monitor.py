@@ -55,11 +55,14 @@ class FitMonitor:
         fit, self._squares, self._numbers = (self._squares, self._numbers), 0.0, 0
         return fit
 
-    def add(self, tick: int, whitened: Array, applied: Array, excess: Array | None) -> None:
-        """Take a row for each tick from `tick` on. Raises TickError if the agent is diverging."""
+    def add(self, tick: int, whitened: Array, applied: Array, excess: Array | None, missing: int = 0) -> None:
+        """Take a row for each tick from `tick` on, in which so many numbers were `missing`.
+
+        Raises TickError if the agent is diverging.
+        """
         whitened = np.ascontiguousarray(whitened)
         self._squares += float(np.vdot(whitened, whitened))
-        self._numbers += whitened.size
+        self._numbers += whitened.size - missing
         if not self._stops:
             return
         misfit = np.abs(whitened)

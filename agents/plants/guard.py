@@ -34,10 +34,17 @@ class GuardedPlant:
             self._plant: Any = factory(spec)
         except Exception as error:
             raise PlantError(f"its plant's factory raised {type(error).__name__}: {error}") from None
+        world, angles = getattr(self._plant, "world_coordinates", False), getattr(self._plant, "angles", ())
+        self.declared: tuple[Any, Any] | None = (
+            None if world is False and type(angles) is tuple and not angles else (world, angles)
+        )
 
-    def measure(self, y: Array) -> None:
-        """Fill in the measurement."""
-        _copy("measure", self._call("measure"), y)
+    def measure(self, y: Array) -> bool:
+        """Fill in the measurement, with NaN for what is missing. Return whether it is whole."""
+        if (value := self._call("measure")) is None:
+            y.fill(np.nan)
+            return False
+        return _copy("measure", value, y, may_miss=True)
 
     def state(self, x: Array) -> None:
         """Fill in the true state, or NaN if the plant does not give it."""
@@ -93,7 +100,7 @@ class GuardedPlant:
             raise PlantError(f"its plant's {method}() raised {type(error).__name__}: {error}") from None
 
 
-def _copy(method: str, value: Any, into: Array) -> None:
+def _copy(method: str, value: Any, into: Array, *, may_miss: bool = False) -> bool:
     if type(value) is not np.ndarray or value.dtype is not _FLOAT or value.shape != into.shape:
         try:
             if np.iscomplexobj(value):
@@ -104,8 +111,11 @@ def _copy(method: str, value: Any, into: Array) -> None:
                 f"its plant's {method}() must return {len(into)} numbers, not {value!r:.80}"
             ) from None
     into[...] = value
-    if not _finite(into.tolist()):
-        raise PlantError(f"its plant's {method}() returned NaN or infinity: {into}")
+    if _finite(into.tolist()):
+        return True
+    if may_miss and not np.isinf(into).any():
+        return False
+    raise PlantError(f"its plant's {method}() returned {'' if may_miss else 'NaN or '}infinity: {into}")
 
 
 def _finite(numbers: list[float]) -> bool:

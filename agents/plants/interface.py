@@ -18,9 +18,12 @@ class PlantSpec:
 
     name: The agent's.
     dt: The tick, in seconds.
-    x0: The start state that the controller assumes, of shape (n,).
-    A, B, C: The design's model per tick: x(t+1) = A x + B u + w and y = C x + v.
+    x0: Where a simulated plant should start, of shape (n,), counted from the slot. The controller is told it,
+        but for a draw from `P0`, and unless the agent has a `join_time`.
+    A, B, C: The scenario's model per tick, without actuators: x(t+1) = A x + B u + w and y = C x + v.
     noise, rng: `noise @ rng.standard_normal(n + p)` gives one tick's [w; v], from the run's seed.
+    slot, position: In the world, the agent is at slot + x[position]. Both are empty if it has none.
+    lag, latency: What the design assumes of the actuators, in seconds. Nothing is added to an outside plant.
     """
 
     name: str
@@ -31,6 +34,18 @@ class PlantSpec:
     C: Array
     noise: Array
     rng: np.random.Generator
+    slot: tuple[float, ...] = ()
+    position: tuple[int, ...] = ()
+    lag: float = 0.0
+    latency: float = 0.0
+
+    @property
+    def slot_state(self) -> Array:
+        """The slot as a state, of shape (n,). `x0 + slot_state` is the start in world coordinates."""
+        x = np.zeros(len(self.A))
+        if self.slot and self.position:
+            x[list(self.position)] = self.slot
+        return x
 
 
 class Plant(Protocol):
@@ -38,10 +53,13 @@ class Plant(Protocol):
 
     Optional: `state()` returns the true state for the record, `disturb(dx)` adds a scenario's
     disturbance to it, and `close()` is called when the run ends, however it ends.
+
+    Optional attributes: `world_coordinates = True` if y and the state are not counted from the slot, and
+    `angles`, the channels of y that wrap at a full turn of 2π.
     """
 
-    def measure(self) -> ArrayLike:
-        """The measurement y of this tick: p numbers."""
+    def measure(self) -> ArrayLike | None:
+        """The measurement y of this tick: p numbers, with NaN for those that are missing, or None for all."""
         ...
 
     def apply(self, u: Array, /) -> ArrayLike | None:

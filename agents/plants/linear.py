@@ -7,7 +7,7 @@ from ..plan import PlantModel
 
 
 class LinearPlant:
-    """`normals` are a tick's n + p standard normal numbers. Both methods take vectors or columns."""
+    """`normals` are a tick's standard normal numbers. Both methods take vectors or columns."""
 
     def __init__(self, model: PlantModel) -> None:
         self._model = model

@@ -16,6 +16,7 @@ class StepperState:
     pushed: Array | None = None  # minus the filter's error that scripted pushes account for; None is zero
     message: Array | None = None  # if it is sent ahead; None: form it again
     covariance: Array | None = None  # of the filter's error; None: the steady one
+    joining: Array | None = None  # the tick at which it set out for its slot, and from which offset
 
 
 @dataclass(frozen=True, eq=False)

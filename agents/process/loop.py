@@ -48,7 +48,7 @@ class _NewEpoch(Exception):
 def _stride(plan: Plan, rules: SharedSettings, outside: bool) -> int:
     """How many ticks an agent takes before it looks at its sockets again."""
     on_cycle = {link.source for link in plan.inlinks} & {member.name for member in plan.descendants}
-    if rules.realtime or outside or on_cycle:
+    if rules.realtime or outside or on_cycle or any(member.answers for member in plan.descendants):
         return 1
     # Nothing that it sends can come back to it. Each tick still has its own message, but sent in a run
     # they share their system calls and wake-ups.

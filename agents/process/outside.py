@@ -2,65 +2,126 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
+from ..control.envelope import check_envelope
+from ..errors import TickError
 from ..plan import Plan, SharedSettings
+from ..plants.coordinates import Coordinates
 from ..plants.guard import GuardedPlant
 from ..plants.interface import PlantFactory, PlantSpec
 from .stepper import Stepper
 
 
 class OutsideStepper(Stepper):
-    """The plant is the user's. The drive is its measurement, and the applied input less the one asked."""
+    """The plant is the user's. The drive is its measurement, with 0 for what is missing."""
 
     def __init__(self, plan: Plan, rules: SharedSettings, factory: PlantFactory) -> None:
-        model = plan.model
-        super().__init__(plan, rules, plant_states=0, drive=[len(model.C), model.B.shape[1]])
-        self._true_states = np.empty((self.chunk, len(model.A)))
+        model, vehicle = plan.own_model, plan.vehicle
+        super().__init__(plan, rules, plant_states=0, drive=len(model.C), clips=True)
+        self._rules, self._n = rules, len(model.A)
+        self._true_states = np.empty((self.chunk, self._n))
         self._x_rows, self._u_rows = list(self._true_states), list(self.buffer.rows[1:, self.buffer.u])
-        self._y_rows, self._excess = list(self._reads[:, self._drive[0]]), self._reads[:, self._drive[1]]
+        self._y_rows = list(self._reads[:, self._drive])
         self._pushed_rows: set[int] = set()
+        self._gaps: dict[int, Mask] = {}  # by row, what the plant did not measure
+        self._blind = 0  # ticks in a row
+        self._last_state = model.x0
         self.measure, self.apply = self._measure, self._apply
         spec = PlantSpec(
-            plan.name, rules.dt, model.x0.copy(), model.A, model.B, model.C, model.noise, self._rng
+            name=plan.name,
+            dt=rules.dt,
+            x0=model.x0.copy(),
+            A=model.A,
+            B=model.B,
+            C=model.C,
+            noise=model.noise,
+            rng=self._rng,
+            slot=vehicle.slot,
+            position=vehicle.position,
+            lag=vehicle.lag,
+            latency=vehicle.latency,
         )
         # Overdue before the coordinator's deadline, so that the message can give the cause.
         self._plant = GuardedPlant(factory, spec, 0.7 * rules.timeout)
+        try:
+            self._coordinates = self._plant.declared and Coordinates(spec, *self._plant.declared)
+        except BaseException:
+            self.close()
+            raise
 
     def begin_chunk(self, tick: int, count: int, nominal: Array | None = None) -> None:
         super().begin_chunk(tick, count, nominal)
-        self._excess[:] = 0
         self._pushed_rows = set(np.flatnonzero(self._reads[:, self._push].any(axis=1)).tolist())
+        self._gaps.clear()
 
     def _measure(self, tick: int, row: int, count: int) -> None:
-        self._plant.measure(self._y_rows[row])
-        self._plant.state(self._x_rows[row])
-        self._sense(tick, row)
+        y, x, missing = self._y_rows[row], self._x_rows[row], None
+        whole = self._plant.measure(y)
+        self._plant.state(x)
+        if coordinates := self._coordinates:
+            coordinates.from_slot(y, x)
+            if coordinates.wraps:
+                coordinates.unwrap(y, x, -self._news(tick, self._reads[row], np.zeros_like(y)).innovation)
+        if not whole:
+            self._gaps[row] = missing = np.isnan(y)
+            y[missing] = 0
+        self._sense(tick, row, missing)
+        if whole:
+            self._blind = 0
+        else:
+            self._check_sight(tick, row)
+
+    def _check_sight(self, tick: int, row: int) -> None:
+        """Going by the run's own clock, so that lock-step gives the same verdict on any machine."""
+        unplaced, rules = bool(self._joining and self._joining.waits), self._rules
+        self._blind = self._blind + 1 if unplaced or self._gaps[row].all() else 0
+        if self._blind > 1 and self._blind * rules.dt >= rules.timeout:
+            raise TickError(
+                f"its plant gave no {'whole position to join from' if unplaced else 'measurement'} for "
+                f"{self._blind * rules.dt:g} s. --timeout allows a longer gap",
+                tick,
+            )
 
     def run(self, tick: int, row: int, count: int) -> None:
         self.step(tick, row)
+        self._limit(tick, row)
+        if self.plan.vehicle.envelope is not None:
+            self._check_envelope(tick, row)
+
+    def _check_envelope(self, tick: int, row: int) -> None:
+        away = self._x_rows[row] - self._nominal_states[row]
+        if estimated := bool(np.isnan(away).any()):
+            away = self.buffer.rows[row + 1, self.buffer.state][: self._n]
+        # Until it has set out, one that joins has no nominal to be near.
+        if not (self._joining and self._joining.waits):
+            check_envelope(self.plan.vehicle, tick, away[None], estimated=estimated)
 
     def plant_state(self) -> Array:
-        self._plant.state(x := np.empty(self.law.n))
+        self._plant.state(x := np.empty(self._n))
+        if coordinates := self._coordinates:
+            y = np.zeros(len(self.plan.model.C))
+            coordinates.from_slot(y, x)
+            coordinates.unwrap(y, x, self.plan.own_model.C @ self._last_state)
         return x
 
     def _apply(self, tick: int, row: int, count: int) -> None:
-        u = self._u_rows[row]
-        if (applied := self._plant.apply(u)) is not None:
-            self.clipped += 1
-            self._excess[row] = applied - u
-            self.step(tick, row)
-            u[:] = applied
+        if (applied := self._plant.apply(self._u_rows[row])) is not None:
+            self._applied(tick, row, applied)
         if row in self._pushed_rows:
-            self._plant.disturb(self._reads[row, self._push])
+            self._plant.disturb(self._reads[row, self._push][: self._n])
 
     def end_chunk(self, tick: int, count: int) -> Array:
-        return self._recorded(tick, self._true_states[:count], self._excess[:count])
+        self._last_state = self._x_rows[count - 1]
+        rows = self._recorded(tick, self._true_states[:count])
+        for row, missing in self._gaps.items():
+            rows[row, -len(missing) :][missing] = np.nan
+        return rows
 
     def close(self) -> None:
         self._plant.close()
 
     def _y(self, read: Array) -> Array:
-        return read[self._drive[0]]
+        return read[self._drive]
 
     def _step(self, tick: int, read: Array) -> Array:
-        return np.concatenate(self._control(tick, read, read[self._drive[1]])[1])
+        return np.concatenate(self._control(tick, read)[1])

@@ -6,10 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, spans
+from ..arrays import Array, Mask, spans
 from ..buffer import TickBuffer
 from ..control.filter import News
 from ..control.fusing import RowMap
+from ..control.joining import Joining
 from ..control.law import Sends
 from ..control.laws import law_for
 from ..control.monitor import FitMonitor
@@ -24,15 +25,17 @@ Stage: TypeAlias = Callable[[int, int, int], object]  # of the first tick, its r
 
 
 class Stepper(ABC):
-    """The state's columns are the law's, then `pushed`, then the plant's. The drive ends with the push
-    and the nominal's y and u, where there are any.
+    """The state's columns are the law's, then `pushed`, then the plant's. The drive ends with the push,
+    the nominal's y and u, and the input really applied less the one asked for, where there are any.
     """
 
     # What is done before the messages of a tick are received, and after its own are sent.
     measure: Stage | None = None
     apply: Stage | None = None
 
-    def __init__(self, plan: Plan, rules: SharedSettings, *, plant_states: int, drive: list[int]) -> None:
+    def __init__(
+        self, plan: Plan, rules: SharedSettings, *, plant_states: int, drive: int, clips: bool
+    ) -> None:
         self.plan = plan
         self.law = law = law_for(plan)
         self.monitor = FitMonitor(
@@ -52,7 +55,9 @@ class Stepper(ABC):
         pushes = bool(plan.pushes)
         state = [len(law.start), law.filter.size * pushes, plant_states]
         inbox = sum(link.numbers for link in plan.inlinks)
-        drive = [*drive, law.n * pushes, (len(plan.model.C) + law.m) * plan.nominal]
+        self._joining = plan.vehicle.join and Joining(plan.vehicle.join)
+        self._has_nominal, self._clips = plan.nominal or bool(self._joining), clips
+        drives = [drive, law.n * pushes, (len(plan.model.C) + law.m) * self._has_nominal, law.m * clips]
         self.buffer = buffer = TickBuffer(
             self.chunk,
             message=law.parts[-1].stop if law.parts else 0,
@@ -60,12 +65,13 @@ class Stepper(ABC):
             outputs=len(plan.model.C),
             state=sum(state),
             inbox=inbox,
-            drive=sum(drive),
+            drive=sum(drives),
         )
         self._reads = buffer.rows[:-1, buffer.state.start :]
-        self._s, self._pushed, self._x, self._inbox, *self._drive, self._push, self._nominal = spans(
-            [*state, inbox, *drive]
-        )
+        self._s, self._pushed, self._x, self._inbox, self._drive, *others = spans([*state, inbox, *drives])
+        self._push, self._nominal, self._excess = others
+        self._nominal_states = np.zeros((self.chunk, len(plan.own_model.A)))  # for the envelope
+        self._missing = np.zeros((self.chunk, len(plan.model.C)), bool)  # what the filter did without
 
         self._announce = None
         written = slice(0, buffer.state.stop)
@@ -107,22 +113,56 @@ class Stepper(ABC):
         """One tick, once the filter is prepared for it."""
         (self._tick_map.step if self.law.filter.steady else self._tick_map.by_equations)(tick, row)
 
-    def _sense(self, tick: int, row: int) -> None:
+    def _applied(self, tick: int, row: int, applied: Array) -> None:
+        """Take the tick's step again, now that the plant gets another input than was asked for."""
+        u = self.buffer.rows[row + 1, self.buffer.u]
+        self._reads[row, self._excess] += applied - u
+        self.step(tick, row)
+        u[:] = applied
+
+    def _limit(self, tick: int, row: int) -> None:
+        if (limits := self.plan.vehicle.limits) is not None:
+            u = self.buffer.rows[row + 1, self.buffer.u]
+            if ((u < limits[0]) | (u > limits[1])).any():
+                self._applied(tick, row, u.clip(*limits))
+
+    def _sense(self, tick: int, row: int, missing: Mask | None = None) -> None:
         """Once y is known: prepare the filter, and form a message that waits only for that."""
-        own = self.law.filter
-        if own.covariance is not None or not own.steady:
-            own.prepare(tick)
+        own, joining = self.law.filter, self._joining
+        if joining and joining.waits:
+            if missing is not None and missing[joining.channels].any():
+                missing = missing | joining.channels
+            else:
+                y = self._y(self._reads[row])
+                joining.set_out(tick, y - self._reads[row, self._nominal][: len(y)])
+                self._add_nominal(row, joining.rows(tick, self.chunk - row))
+        if missing is not None:
+            self._missing[row] = missing
+        if missing is not None or own.covariance is not None or not own.steady:
+            own.prepare(tick, missing)
         if self._announce:
             (self._announce.step if own.steady else self._announce.by_equations)(tick, row)
 
     def begin_chunk(self, tick: int, count: int, nominal: Array | None = None) -> None:
         """Fill in what is known beforehand of the next `count` ticks."""
+        if self._has_nominal:
+            self._reads[:, self._nominal] = self._nominal_states[:] = 0
         if nominal is not None:
-            self._reads[:count, self._nominal] = nominal
+            self._add_nominal(0, nominal)
+        if self._joining and not self._joining.waits:
+            self._add_nominal(0, self._joining.rows(tick, count))
+        if self._clips:
+            self._reads[:, self._excess] = self._missing[:] = 0
         if self.plan.pushes:
             self._reads[:, self._push] = 0
         for push in self.plan.pushes:
             self._reads[max(push.start - tick, 0) : max(push.stop - tick, 0), self._push] += push.dx
+
+    def _add_nominal(self, row: int, rows: Array) -> None:
+        """[C x̄, ū], and perhaps then x̄."""
+        known, states = np.hsplit(rows, [self._nominal.stop - self._nominal.start])
+        self._reads[row : row + len(rows), self._nominal] += known
+        self._nominal_states[row : row + len(rows), : states.shape[1]] += states
 
     def save(self) -> StepperState:
         """Between chunks."""
@@ -135,6 +175,7 @@ class Stepper(ABC):
             pushed=first[self._pushed],
             message=buffer.rows[0, buffer.message].copy() if self.sends is Sends.AHEAD else None,
             covariance=self.law.filter.covariance,
+            joining=self._joining.state if self._joining else None,
         )
 
     def restore(self, tick: int, saved: StepperState) -> None:
@@ -146,6 +187,9 @@ class Stepper(ABC):
         elif self.sends is Sends.AHEAD:
             buffer.rows[0, buffer.message] = self.law.message(tick, saved.law, None, saved.inbox)
         self.law.filter.covariance = saved.covariance
+        if self._joining:
+            self._joining.state = np.empty(0) if saved.joining is None else saved.joining
+        self.clipped = 0
         self.monitor.reset()
 
     def close(self) -> None:  # noqa: B027
@@ -155,15 +199,15 @@ class Stepper(ABC):
         return self.law.message(tick, read[self._s], self._news(tick, read, self._y(read)), read[self._inbox])
 
     def _news(self, tick: int, read: Array, y: Array) -> News:
-        expected = read[self._nominal][: len(y)] if self.plan.nominal else 0
+        expected = read[self._nominal][: len(y)] if self._has_nominal else 0
         return self.law.measure(tick, read[self._s], y - expected)
 
-    def _control(self, tick: int, read: Array, excess: Array | None) -> tuple[Array, list[Array]]:
+    def _control(self, tick: int, read: Array) -> tuple[Array, list[Array]]:
         """The applied input, and what a step writes up to the plant's state."""
         law, s, inbox, y = self.law, read[self._s], read[self._inbox], self._y(read)
         news = self._news(tick, read, y)
         asked = law.control(tick, s, news, inbox)
-        excess = np.zeros_like(asked) if excess is None else excess
+        excess = read[self._excess] if self._clips else np.zeros_like(asked)
         s_next = law.advance(tick, s, news, inbox, asked, excess)
         match self.sends:
             case Sends.AHEAD:
@@ -181,13 +225,17 @@ class Stepper(ABC):
             pushed = law.filter.advance(tick, pushed, explained, 0 * asked)
             pushed[: law.n] -= read[self._push]
         whitened = law.filter.whitened(tick, s[: law.filter.size], unexplained) / self._noise_unit
-        applied = asked + excess + (read[self._nominal][len(y) :] if self.plan.nominal else 0)
+        applied = asked + excess + (read[self._nominal][len(y) :] if self._has_nominal else 0)
         return applied, [message, applied, y, whitened, s_next, pushed]
 
-    def _recorded(self, tick: int, x: Array, excess: Array | None) -> Array:
+    def _recorded(self, tick: int, x: Array) -> Array:
         buffer, count = self.buffer, len(x)
         written = buffer.rows[1 : count + 1]
-        self.monitor.add(tick, written[:, buffer.whitened], written[:, buffer.u], excess)
+        excess, missing = None, 0
+        if self._clips:
+            excess, missing = self._reads[:count, self._excess], int(self._missing[:count].sum())
+            self.clipped += int(excess.any(axis=1).sum())
+        self.monitor.add(tick, written[:, buffer.whitened], written[:, buffer.u], excess, missing)
         rows = np.concatenate([x, written[:, buffer.u.start : buffer.y.stop]], axis=1)
         buffer.carry_over(count)
         return rows

@@ -10,7 +10,18 @@ from . import codec
 # Raise this only with a change that an agent of the last version could neither ignore nor be refused for.
 VERSION = 1
 # What this release's agents can do beyond the first of that version. docs/wire.md describes each.
-FEATURES = ("current", "gone", "nominal", "varying", "free_motion")
+FEATURES = (
+    "current",
+    "gone",
+    "nominal",
+    "varying",
+    "free_motion",
+    "actuators",
+    "bias",
+    "limits",
+    "envelope",
+    "join",
+)
 
 
 @dataclass(frozen=True)
@@ -124,7 +135,7 @@ class NominalRows:
     """This agent's share of the nominal, for the block that starts at `tick`."""
 
     tick: int
-    rows: Array  # [C x̄, ū]
+    rows: Array  # [C x̄, ū], and then x̄ for an agent that has an envelope
 
 
 @dataclass(frozen=True)

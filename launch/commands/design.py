@@ -32,6 +32,8 @@ def design(
     dt: options.Dt = None,
     gains: options.Gains = None,
     estimator: options.Estimator = None,
+    reach: options.Reach = None,
+    tolerance: options.Tolerance = None,
     json: options.Json = False,
 ) -> None:
     """Show the optimal gains, S⁻¹ and the costs, without running."""
@@ -39,7 +41,9 @@ def design(
     from ...runtime.information import Information
     from ..progress import Display
 
-    problem = options.load_problem(graph, model, dt=dt, gains=gains, estimator=estimator)
+    problem = options.load_problem(
+        graph, model, dt=dt, gains=gains, estimator=estimator, reach=reach, tolerance=tolerance
+    )
     information = Information(problem)
     with Display() as display:
         found = compare_gains(problem, information, display.designing)

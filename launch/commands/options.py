@@ -27,6 +27,13 @@ Gains = Annotated[
 Estimator = Annotated[
     choices.Estimator | None, Option(help="delayed: u(t) uses y up to tick t - 1. current: up to t.")
 ]
+Reach = Annotated[
+    str | None, Option(metavar="K", help="How many listed edges news travels: a whole number, or all.")
+]
+Tolerance = Annotated[
+    float | None,
+    Option(metavar="T", help="Share of the optimal cost to spend on sending less, such as 0.02."),
+]
 Ticks = Annotated[int | None, Option(metavar="N", help="Length of the run in ticks.")]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 Key = Annotated[

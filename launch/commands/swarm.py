@@ -36,6 +36,8 @@ class RunOptions:
     seed: o.Seed = None
     gains: o.Gains = None
     estimator: o.Estimator = None
+    reach: o.Reach = None
+    tolerance: o.Tolerance = None
     noise: Annotated[
         float,
         Option(metavar="SCALE", help="Scale the simulated noise, not the design. 0 gives clean responses."),
@@ -84,9 +86,9 @@ class RunOptions:
         return Settings(**given, **more)
 
     def problem(self) -> "Problem":
-        overrides = {
-            name: getattr(self, name) for name in ("duration", "dt", "seed", "gains", "estimator", "protocol")
-        }
+        from ..scenario.schema import OverridableKeys
+
+        overrides = {name: getattr(self, name) for name in OverridableKeys.model_fields}
         return o.load_problem(self.graph, self.model, **overrides)
 
 

@@ -42,9 +42,9 @@ def load(path: str | os.PathLike[str], *, model: str | None = None, **overrides:
             takes that example.
         model: The model of every agent that has none: "uav", "crazyflie", "car", "satellite", or one under
             the scenario's `models`. A bare graph needs it, and gets the formation cost.
-        **overrides: `dt`, `duration`, `seed`, `gains`, `estimator` or `protocol`, in place of the file's.
-            No other key can be overridden. Under a `horizon`, `duration` must equal it, and the horizon is
-            rounded up to whole ticks of `dt`.
+        **overrides: `dt`, `duration`, `seed`, `gains`, `estimator`, `protocol`, `reach` or `tolerance`, in
+            place of the file's. No other key can be overridden. Under a `horizon`, `duration` must equal it,
+            and the horizon is rounded up to whole ticks of `dt`.
 
     Returns:
         The problem. Its `notes` say what the reader had to assume, and go to the "swarmlqg" logger too.

@@ -10,6 +10,7 @@ import numpy as np
 from ...agents.arrays import Array
 from ...runtime.problem import Agent, KeyPath, Time
 from . import limits
+from .bounds import read_bounds
 from .definite import is_definite, is_semidefinite, lift_note, lifted, single_precision_lift, symmetrized
 from .empty import is_empty
 from .faults import Context, Fault, counted, listed, require_room, suggest
@@ -21,6 +22,7 @@ from .routes import read_route
 from .schema import ROLES, AgentKeys, Scenario
 
 _MATRICES = ("A", "B", "C", "W", "V", "U", "D")
+_PLAIN = ("reach", "bias_time", "join_time", "lag", "latency")
 
 
 @dataclass(frozen=True, eq=False)
@@ -286,7 +288,28 @@ class _AgentReader:
                     raise Fault(cause, "Give one coordinate for each position state.")
         if "route" in self.given:
             fields["route"] = self.route(len(fields.get("position", ())), routes)
+        fields |= {role: self.given[role].value for role in _PLAIN if role in self.given}
+        fields |= self.bounds(n, m)
         return Agent(self.name, **fields)
+
+    def bounds(self, n: int, m: int) -> dict[str, Array]:
+        found: dict[str, Array] = {}
+        for role, absent in (("u_min", -np.inf), ("u_max", np.inf), ("envelope", np.inf)):
+            size, noun = (n, "state") if role == "envelope" else (m, "input")
+            # A model's limits lapse with `B: []`.
+            if role in self.given and (size or self.is_own(role)):
+                with self.checking(role) as given:
+                    found[role] = bounds = read_bounds(given.value, size, noun, absent, self.context)
+                    if role == "envelope" and (bounds <= 0).any():
+                        raise Fault("a distance must be positive", "Write null for a state with no bound.")
+                    if role == "u_max" and (bounds < found.get("u_min", -np.inf)).any():
+                        raise Fault("it is below u_min", "Swap them, or check their signs.")
+        if ((found.get("u_min", np.zeros(m)) > 0) | (found.get("u_max", 0) < 0)).any():
+            self.context.note(
+                f"the limits of agent {self.name} leave out u = 0. Inputs are counted from the model's "
+                "equilibrium, so a thrust is the change from hover"
+            )
+        return found
 
     def route(self, size: int, routes: _Routes) -> Array:
         with self.checking("route") as given:

@@ -60,6 +60,7 @@ def assemble(
         source=context.source,
         route=_shared_route(scenario.route, agents, context),
         clearance=scenario.clearance,
+        refresh=scenario.refresh,
         horizon=scenario.horizon,
         terminal=read_terminal(cost, agents, context),
     )

@@ -21,7 +21,9 @@ from .faults import Fault, shown, suggest
 from .values import (
     NAME,
     TEXT,
+    Bounds,
     ByName,
+    Edges,
     Matrix,
     Name,
     NotNegative,
@@ -111,6 +113,14 @@ class AgentKeys(Keys):
     slot: tuple[Number, ...] | None = _key("Where plots draw the agent when its position is 0.", max_length=3)
     state_names: tuple[Name, ...] | None = _key("A label for each state.")
     input_names: tuple[Name, ...] | None = _key("A label for each input.")
+    reach: Edges | None = _key("How many listed edges its news travels, in place of the scenario's.")
+    bias_time: Period | None = _key("Seconds in which it learns a steady push, such as wind.")
+    join_time: Period | None = _key("Seconds in which it flies to its slot, from where it is first measured.")
+    lag: Seconds | None = _key("The time constant of its actuators, in seconds.")
+    latency: Seconds | None = _key("A pure delay before its actuators, in seconds.")
+    u_min: Bounds = _key("The least input: a number, or one for each input. null is no limit.")
+    u_max: Bounds = _key("The greatest input: a number, or one for each input. null is no limit.")
+    envelope: Bounds = _key("How far a state may be from its nominal: a number, or one for each state.")
 
     def takes_default_model(self) -> bool:
         given = {ROLES.get(key, key) for key in self.model_fields_set}
@@ -216,6 +226,8 @@ class OverridableKeys(Keys):
     gains: Gains = _key("sampled: optimal at any tick length. continuous: the paper's gains.", "sampled")
     estimator: Estimator = _key("delayed: u(t) uses y up to tick t - 1. current: up to t.", "delayed")
     protocol: Protocol | None = _key("What the agents send each other.")
+    reach: Edges = _key("How many listed edges news travels, or all.", "all")
+    tolerance: Share = _key("The share of the optimal cost that may be spent on silence.", 0.0)
 
 
 class Scenario(OverridableKeys):
@@ -237,6 +249,7 @@ class Scenario(OverridableKeys):
     route: Matrix = _key("The formation's waypoints: rows of a time in seconds and then a position.")
     clearance: Positive | None = _key("The distance between agents below which the design warns.")
     horizon: Period | None = _key("A finite horizon in seconds. It is the length of the run too.")
+    refresh: Period | None = _key("Under a tolerance, the longest silence on a link, in seconds.")
     disturbances: list[DisturbanceKeys] = _key("Timed gusts.", [])
 
 

@@ -15,7 +15,19 @@ _K = TypeVar("_K", bound=Keys)
 
 _NUMBER = "a number", "Write it like 0.5 or 1e-3, with a decimal point."
 _IN_TIME = "Write it in seconds like 0.5, or with a unit like 10 ms: ns, us, ms, s, min or h."
-_TIMES = ("dt", "duration", "horizon", "delay", "at", "outages")
+_TIMES = (
+    "dt",
+    "duration",
+    "horizon",
+    "delay",
+    "at",
+    "outages",
+    "refresh",
+    "bias_time",
+    "join_time",
+    "lag",
+    "latency",
+)
 _WHOLE = "a whole number", "Write it like 7."
 _LIST = "a list", "Write it in brackets, such as [a, b], or one item a line after a dash."
 _MAPPING = "a mapping", "Write `key: value`, with a space after the colon."
@@ -77,7 +89,7 @@ def _explain(error: ValidationError, within: KeyPath = ()) -> tuple[KeyPath, str
     for bound, phrase in _BOUNDS.items():
         if bound in facts:
             limit = f"{facts[bound]:,}".removesuffix(".0")
-            percent = key == "loss" and bound == "le"
+            percent = key in ("loss", "tolerance") and bound == "le"
             remedy = "Give a share, or a percentage such as 5%." if percent else "Give a value in that range."
             return at, f"{key} must be {phrase} {limit}, not {value}", remedy
     expected, remedy = _EXPECTED.get(kind.split("_")[0], ("something else", f"{detail['msg']}."))

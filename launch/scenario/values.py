@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, WithJsonSchema
 from pydantic_core import PydanticCustomError
 
+from ...runtime.problem import Reach
 from . import limits
 from .faults import Fault, shown
 from .formats.text import plain_name
@@ -84,6 +85,14 @@ def _in(units: Units) -> BeforeValidator:
     return BeforeValidator(convert)
 
 
+def _reach(value: Any) -> Any:
+    if str(value).isdecimal() and str(value).isascii() and len(str(value)) < 19:
+        return int(value)
+    if isinstance(value, str) and value == "all":
+        return value
+    raise refusal(f"reach must be a whole number of edges, not {shown(value)}", "Write it like 2, or `all`.")
+
+
 def station_pair(value: Any) -> Any:
     if isinstance(value, list | tuple | np.ndarray) and len(value) == 2:
         return tuple(value)
@@ -121,4 +130,15 @@ NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), _in(SHARES), _or_text(maximum=1)]
 Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False), _in(SECONDS), _or_text()]
 Period = Annotated[float, Field(gt=0, allow_inf_nan=False), _in(SECONDS), _or_text(exclusiveMinimum=0)]
+Edges = Annotated[
+    Reach,
+    BeforeValidator(_reach),
+    WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 0}, {"const": "all"}]}),
+]
+Bounds = Annotated[
+    Any,
+    WithJsonSchema(
+        {"anyOf": [*_MATRIX_FORMS, {"type": "array", "items": {"type": ["number", "string", "null"]}}]}
+    ),
+]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_number)]

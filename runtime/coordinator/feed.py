@@ -26,6 +26,10 @@ class NominalFeed:
             stop = min(start + rules.block, rules.ticks)
             motion = self._rows(start, stop)
             for name in [name for name, lacks in self._fed.items() if lacks == start]:
-                y = motion.x[:, problem.x_slices[name]] @ self._design.models[name].C.T
-                yield name, NominalRows(start, np.hstack([y, motion.u[:, problem.u_slices[name]]]))
+                x, envelope = motion.x[:, problem.x_slices[name]], problem.by_name[name].envelope
+                y, u = x @ self._design.models[name].C.T, motion.u[:, problem.u_slices[name]]
+                yield (
+                    name,
+                    NominalRows(start, np.hstack([y, u, x[:, : 0 if envelope is None else len(envelope)]])),
+                )
                 self._fed[name] = stop

@@ -1,20 +1,27 @@
 """From a problem to its design: steady gains or a horizon's, and the nominal."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...agents.arrays import Array
 from ...agents.errors import InputError
 from ..information import Information
 from ..problem import Agent, Problem
+from .actuators import actuator_notes, with_actuators
 from .analysis.memory import TimeConstants, time_constants
 from .analysis.predicted import predicted_cost, unstable_tick
-from .gains import TickFilter
+from .bias import bias_filters, share_with_bias
+from .checks.features import check_features
+from .gains import Estimated, TickFilter
 from .missions.horizon import HorizonSolution, solve_horizon
+from .missions.joining import join_paths
 from .missions.nominal import Nominal
 from .missions.notes import mission_notes
 from .missions.sweeps import RegulatorSweep, Team
 from .result import Costs, Design
 from .sampling import TickModel, per_model
+from .solvers.regulators import indices
 from .solvers.riccati import lyapunov
 from .solvers.threads import one_thread
 from .synthesis import GainSet, Progress, Synthesis
@@ -35,61 +42,83 @@ def design(
     Raises InputError, with the broken assumption and a remedy, if there is no such controller.
     """
     information = information or Information(problem)
-    if problem.gains == "continuous" and (started := [a.name for a in problem.agents if a.P0 is not None]):
-        cause = "a filter that starts from P0 needs sampled gains"
-        raise problem.source.error(
-            ("agents", started[0], "P0"), cause, "Use `gains: sampled` (--gains sampled)."
-        )
+    check_features(problem)
     with one_thread():
+        problem = with_actuators(problem)
         if problem.horizon:
             return horizon_design(problem, information, solve_horizon(problem, information, progress))
         synthesis = Synthesis(problem, problem.gains)
         gains = synthesis.gain_set(information, progress)
-        # An agent's continuous gain for working alone need not be stable at this tick.
-        per_tick = synthesis if synthesis.discrete else Synthesis(problem, "sampled")
-        models, predicted = per_tick.tick_models, gains.optimal
-        if not synthesis.discrete and (predicted := predicted_cost(problem, gains, models)) is None:
-            raise unstable_tick(problem, gains)
+        return steady_design(synthesis, information, gains, ticks=ticks, delay_blind=delay_blind)
 
-        def tick_filter(agent: Agent) -> TickFilter:
-            model, own = models[agent.name], synthesis.filters[agent.name]
-            return (
-                _tick_filter(model, own.L, own.Y)
-                if synthesis.discrete
-                else _tick_filter(model, model.G @ own.L)
-            )
 
-        filters = per_model(problem, tick_filter)
-        responses, notes = gains.responses, information.notes + gains.notes
-        nominal = route_nominal(per_tick, ticks)
-        if delay_blind and information.delayed:
-            responses = {
-                name: synthesis.response_gains(name, gains.regulators[name], dict.fromkeys(audience, 0))
-                for name, audience in information.audience.items()
-            }
-            predicted = None
-            notes += (
-                "the gains ignore the delays, so no cost is predicted; the optimum shown allows for them",
-            )
-        return Design(
-            problem=problem,
-            information=information,
-            F=gains.F,
-            L=gains.L,
-            filters=filters,
-            models=models,
-            F0={name: regulator.gain() for name, regulator in per_tick.alone.items()},
-            staged={name: answer.staged for name, answer in responses.items()},
-            immediate={
-                name: each.immediate for name, each in responses.items() if each.immediate is not None
-            },
-            costs=Costs(gains.optimal, gains.centralized, gains.isolated, predicted).with_nominal(nominal),
-            notes=notes + mission_notes(problem, nominal),
-            fade={name: per_tick.alone_radius(name) for name in problem.names},
-            free=_free_motions(gains),
-            nominal=nominal,
-            time_constants=time_constants(gains, models, {name: each.L for name, each in filters.items()}),
+def steady_design(
+    synthesis: Synthesis,
+    information: Information,
+    gains: GainSet,
+    *,
+    ticks: int | None = None,
+    delay_blind: bool = False,
+) -> Design:
+    """Of a problem with no horizon, from the gains that its synthesis found."""
+    problem = synthesis.problem
+    # An agent's continuous gain for working alone need not be stable at this tick.
+    per_tick = synthesis if synthesis.discrete else Synthesis(problem, "sampled")
+    models, predicted = per_tick.tick_models, gains.optimal
+    if not synthesis.discrete and (predicted := predicted_cost(problem, gains, models)) is None:
+        raise unstable_tick(problem, gains)
+
+    def tick_filter(agent: Agent) -> TickFilter:
+        model, own = models[agent.name], synthesis.filters[agent.name]
+        return (
+            _tick_filter(model, own.L, own.Y) if synthesis.discrete else _tick_filter(model, model.G @ own.L)
         )
+
+    biased = bias_filters(problem, models)
+    filters = per_model(problem, tick_filter) | biased
+    responses, notes = gains.responses, information.notes + actuator_notes(problem) + gains.notes
+    nominal = route_nominal(per_tick, ticks)
+    if delay_blind and information.delayed:
+        responses = {
+            name: synthesis.response_gains(name, gains.regulators[name], dict.fromkeys(audience, 0))
+            for name, audience in information.audience.items()
+        }
+        predicted = None
+        notes += ("the gains ignore the delays, so no cost is predicted; the optimum shown allows for them",)
+    result = Design(
+        problem=problem,
+        information=information,
+        F=gains.F,
+        L=gains.L | {name: each.L for name, each in biased.items()},
+        filters=filters,
+        models=models,
+        F0={name: regulator.gain() for name, regulator in per_tick.alone.items()},
+        staged={name: answer.staged for name, answer in responses.items()},
+        immediate={name: each.immediate for name, each in responses.items() if each.immediate is not None},
+        costs=Costs(gains.optimal, gains.centralized, gains.isolated, predicted).with_nominal(nominal),
+        notes=notes + mission_notes(problem, nominal),
+        fade={name: per_tick.alone_radius(name) for name in problem.names},
+        free=_free_motions(gains),
+        nominal=nominal,
+        time_constants=time_constants(gains, models, filters),
+        joins=join_paths(problem, models),
+    )
+    if not biased or predicted is None:
+        return result
+    price = sum(_price_of_bias(result, synthesis, gains, name) for name in biased)
+    return replace(result, costs=replace(result.costs, predicted=result.costs.optimal + price))
+
+
+def _price_of_bias(result: Design, synthesis: Synthesis, gains: GainSet, name: str) -> float:
+    """How much more an agent's noise costs than under its optimal filter."""
+    regulator, own = gains.regulators[name], result.problem.x_slices[name]
+    order = indices(regulator.x_slices, result.information.audience[name])
+    error = float(np.vdot(result.problem.Q[own, own].toarray(), synthesis.filters[name].Y))
+    return (
+        share_with_bias(result, name, regulator.value()[np.ix_(order, order)])
+        - error
+        - gains.responses[name].cost
+    )
 
 
 def route_nominal(sampled: Synthesis, ticks: int | None) -> Nominal | None:
@@ -108,7 +137,10 @@ def route_nominal(sampled: Synthesis, ticks: int | None) -> Nominal | None:
 def horizon_design(problem: Problem, information: Information, solution: HorizonSolution) -> Design:
     optimal, last, models = solution.optimal[problem.estimator], problem.ticks - 1, solution.models
     filters = {
-        name: TickFilter(**{key: stack[min(last, len(stack) - 1)] for key, stack in vars(sweep).items()})
+        name: TickFilter(
+            estimated=Estimated.plain(models[name]),
+            **{key: stack[min(last, len(stack) - 1)] for key, stack in vars(sweep).items()},
+        )
         for name, sweep in solution.filters.items()
     }
     schedules = solution.schedules
@@ -125,7 +157,7 @@ def horizon_design(problem: Problem, information: Information, solution: Horizon
         immediate={name: each.immediate[0] for name, each in schedules.items() if each.immediate is not None},
         schedules=schedules,
         costs=Costs(optimal, solution.centralized, solution.isolated, optimal).with_nominal(solution.nominal),
-        notes=information.notes + mission_notes(problem, solution.nominal),
+        notes=information.notes + actuator_notes(problem) + mission_notes(problem, solution.nominal),
         # Nothing has to settle before the horizon.
         time_constants=dict.fromkeys(problem.names, TimeConstants(filter=problem.ticks, loop=problem.ticks)),
         fade={name: min(float(np.abs(np.linalg.eigvals(loop)).max()), 1.0) for name, loop in alone.items()},
@@ -151,5 +183,4 @@ def _tick_filter(model: TickModel, L: Array, Y: Array | None = None) -> TickFilt
     if Y is None:
         noise = model.W + L @ model.V @ L.T + model.U @ L.T + L @ model.U.T
         Y = lyapunov((model.A + L @ model.C).T, noise, discrete=True)
-    innovation = model.C @ Y @ model.C.T + model.V
-    return TickFilter(L=L, K=np.linalg.solve(innovation, model.C @ Y).T, innovation=innovation, Y=Y)
+    return TickFilter.of(Estimated.plain(model), L, Y)

@@ -1,6 +1,9 @@
 """The gains of a whole swarm, as they are run."""
 
 from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
 
 from ...agents.arrays import Array
 from ...agents.plan import GainSchedule
@@ -11,13 +14,35 @@ from .sampling import TickModel
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class TickFilter:
-    """One agent's Kalman filter from tick to tick, whichever gains it has."""
+class Estimated:
+    """What a filter estimates: the plant's state, and under `bias_time` a steady push b after it."""
 
+    model: TickModel
+    regulated: Array  # from that to the state that the agent regulates: [I, -Π]
+    feedforward: Array  # and to the input that it adds: [0, Γ]
+
+    @classmethod
+    def plain(cls, model: TickModel) -> Self:
+        return cls(model=model, regulated=np.eye(len(model.A)), feedforward=np.zeros_like(model.B.T))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TickFilter:
+    """One agent's Kalman filter from tick to tick, whichever gains it has. n counts all that it estimates."""
+
+    estimated: Estimated
     L: Array  # n by p: L, or G L for continuous gains
     K: Array  # n by p: Y C' Σ⁻¹, which corrects the estimate of this tick's state
     innovation: Array  # p by p: Σ, the covariance of e
     Y: Array  # n by n: the covariance of its error
+
+    @classmethod
+    def of(cls, estimated: Estimated, L: Array, Y: Array) -> Self:
+        C = estimated.model.C
+        innovation = C @ Y @ C.T + estimated.model.V
+        return cls(
+            estimated=estimated, L=L, K=np.linalg.solve(innovation, C @ Y).T, innovation=innovation, Y=Y
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,5 +72,9 @@ class SwarmGains:
         """The gain from an agent's innovation to its audience's inputs of the same tick, if there is one."""
         if (gain := self.immediate.get(name)) is None:
             return None
-        own, n = self.filters[name], len(self.L[name])
-        return gain[:, n:] @ own.K - gain[:, :n] @ own.L if gain.shape[1] > n else -gain @ own.L
+        return gain @ self.news(name)[: gain.shape[1]]
+
+    def news(self, name: str) -> Array:
+        """From an agent's innovation to its news: -L e and then K e, as changes in what it regulates."""
+        own = self.filters[name]
+        return np.vstack([own.estimated.regulated @ gain for gain in (-own.L, own.K)])

@@ -5,8 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from scipy.linalg import block_diag
+
 from ...agents.arrays import Array
 from ...agents.errors import InputError
+from ...agents.plan import JoinPath
 from .analysis.memory import TimeConstants, memory
 from .analysis.realizations import reduced_innovation
 from .gains import SwarmGains
@@ -44,7 +47,9 @@ class Design(SwarmGains):
         `nominal` part of each. One that is infinite is `math.inf`.
     graph: `descendants`, `order`, `S` and `S_inv`.
 
-    Under a horizon `F` is the first tick's and `L` the last tick's. `gains_at` gives those of any tick.
+    An agent's states are its own, and then those of its `lag` and `latency`. Under `bias_time` its `L` has
+    further rows, for the push. Under a horizon `F` is the first tick's and `L` the last tick's.
+    `gains_at` gives those of any tick.
     """
 
     costs: Costs
@@ -54,6 +59,7 @@ class Design(SwarmGains):
     # Columns of states that span the free motion of an agent's audience, and the inputs that go with them.
     free: dict[str, tuple[Array, Array]] = field(repr=False)
     nominal: Nominal | None = field(repr=False)
+    joins: dict[str, JoinPath] = field(repr=False, default_factory=dict[str, JoinPath])
 
     @property
     def drifts(self) -> bool:
@@ -70,17 +76,24 @@ class Design(SwarmGains):
         if not 0 <= tick < (self.problem.ticks if self.problem.horizon else math.inf):
             raise InputError(f"tick {tick} is outside the run")
         L, schedule = self.filter_sweep(name).L, self.schedules.get(name)
-        F = schedule.F[min(max(tick - schedule.first, 0), len(schedule.F) - 1)] if schedule else self.F[name]
+        F = schedule.F[schedule.at(tick)] if schedule else self.F[name]
         return F, L[min(tick, len(L) - 1)] if len(L) > 1 else self.L[name]
+
+    def start_covariance(self, name: str) -> Array | None:
+        """Of the filter's error at tick 0, or None if that is the steady one."""
+        Y, P0 = self.filters[name].Y, self.problem.by_name[name].P0
+        if P0 is None:
+            return 0 * Y if self.problem.horizon else None
+        return block_diag(P0, Y[len(P0) :, len(P0) :])
 
     def filter_sweep(self, name: str) -> FilterSweep:
         if name not in self._sweeps:
-            own, P0 = self.filters[name], self.problem.by_name[name].P0
-            if self.problem.horizon or P0 is not None:
+            own, P0 = self.filters[name], self.start_covariance(name)
+            if P0 is not None:
                 ticks = self.problem.ticks if self.problem.horizon else 2**62
                 self._sweeps[name] = sweep_filter(
-                    self.models[name],
-                    0 * own.Y if P0 is None else P0,
+                    own.estimated.model,
+                    P0,
                     ticks,
                     None if self.problem.horizon else own.Y,
                 )

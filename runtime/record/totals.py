@@ -47,6 +47,7 @@ class Totals:
         self.sent = self.received.copy()
         self.events = np.zeros((len(problem.agents), 3), np.int64)
         self._fit = np.zeros((len(problem.agents), 2))
+        self.unmeasured = np.zeros(len(problem.agents), np.int64)  # numbers in y
         self.down = dict.fromkeys(problem.names, 0)  # ticks
         self.absent: set[str] = set()  # from the last block
         self._clipped: deque[tuple[int, Index]] = deque(maxlen=2)  # the last blocks' ticks, and clipped ones
@@ -65,6 +66,9 @@ class Totals:
         if block.fit is not None:
             self._fit += np.clip(np.nan_to_num(block.fit, nan=np.inf), 0, 1e290)
         self.outside.update(block.outside)
+        if block.outside and (gaps := np.isnan(block.y).sum(axis=0)).any():
+            for i, (name, part) in enumerate(self._problem.y_slices.items()):
+                self.unmeasured[i] += gaps[part].sum() * (name in block.states)
         self.states.update(block.states)
         self.absent = self.down.keys() - block.states.keys()
         for name in self.absent:
@@ -108,6 +112,7 @@ class Totals:
                         )
                     ),
                     "down_ticks": self.down[name],
+                    "missing_measurements": int(self.unmeasured[i]),
                     "innovation_ratio": float(self._fit[i, 0] / self._fit[i, 1]) if self._fit[i, 1] else None,
                 }
                 for name, i in index.items()
@@ -153,7 +158,9 @@ class Totals:
         lost, late = self.received[:, Count.LOST].sum(), self.received[:, Count.LATE].sum()
         down = [name for name, ticks in self.down.items() if ticks]
         left_out = {
-            "x0": any(a.x0.any() for a in problem.agents) and not (problem.has_route or problem.horizon),
+            "x0": any(a.known_start.any() for a in problem.agents)
+            and not (problem.has_route or problem.horizon),
+            "the flight to the slot": any(a.joins for a in problem.agents),
             "P0": any(a.P0 is not None for a in problem.agents) and not problem.horizon,
             "the disturbances": bool(problem.disturbances),
         }
@@ -196,6 +203,14 @@ class Totals:
             (not known and self.ticks, "No tick has every state on record, so there is no measured cost."),
             (settings.batch > 1, f"The traffic was batched, {settings.batch:,} ticks to a message."),
             (precision != "float64", f"Numbers were sent as {precision}; the prediction is for float64."),
+            (
+                self.events[:, CLIPPED].any() and not self.outside,
+                "Inputs were clipped at u_min or u_max; the prediction is for inputs with no limit.",
+            ),
+            (
+                self.unmeasured.any(),
+                f"{self.unmeasured.sum():,} measured numbers were missing; the prediction is for none.",
+            ),
             (self.outside, "The prediction is for the linear model, not the outside plants."),
             (transients, f"The prediction leaves out {transients}."),
             (

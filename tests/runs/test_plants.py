@@ -31,9 +31,9 @@ class Hangs(Rig):
         time.sleep(1000 * (self.tick == 200))
         return super().measure()
 
-class NaN(Rig):
+class Infinite(Rig):
     def measure(self):
-        return [0, float("nan") if self.tick == 200 else 0]
+        return [0, float("inf") if self.tick == 200 else 0]
 
 class Short(Rig):
     def measure(self):
@@ -88,7 +88,7 @@ def test_a_plant_with_no_state_still_records_u_and_y(swarm, tmp_path):
     [
         ("Raises", "measure() raised ZeroDivisionError"),
         ("Hangs", "hung in measure()"),
-        ("NaN", "measure() returned NaN"),
+        ("Infinite", "measure() returned infinity"),
         ("Short", "measure() must return 2 numbers"),
     ],
 )

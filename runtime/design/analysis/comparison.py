@@ -7,10 +7,12 @@ from ....agents.choices import Estimator
 from ....agents.errors import InputError
 from ...information import Information
 from ...problem import Gains, Problem
-from ..assembly import horizon_design, route_nominal
+from ..actuators import actuator_notes, with_actuators
+from ..assembly import horizon_design, steady_design
+from ..checks.features import check_horizon, needs_sampled_gains
 from ..missions.horizon import solve_horizon
 from ..missions.notes import mission_notes
-from ..result import Costs
+from ..result import Costs, Design
 from ..sampling import tick_models
 from ..solvers.threads import one_thread
 from ..synthesis import GainSet, Progress, Synthesis
@@ -33,11 +35,14 @@ class Comparison:
     gains: dict[Gains, Column]
     by_estimator: dict[Estimator, float]  # the optimum with sampled gains
     notes: tuple[str, ...]
+    sampled: Design | None = None  # with steady sampled gains
 
 
 def compare_gains(problem: Problem, information: Information, progress: Progress | None = None) -> Comparison:
     """Raises InputError only if there are no gains of either kind."""
+    check_horizon(problem)
     with one_thread():
+        problem = with_actuators(problem)
         if not problem.horizon:
             return _steady(problem, information, progress)
         solution = solve_horizon(problem, information, progress)
@@ -52,11 +57,16 @@ def compare_gains(problem: Problem, information: Information, progress: Progress
 def _steady(problem: Problem, information: Information, progress: Progress | None) -> Comparison:
     found: dict[Gains, GainSet] = {}
     errors: dict[Gains, InputError] = {}
-    notes, sampled = list(information.notes), None
-    kinds: tuple[Gains, ...] = ("sampled",) if problem.time == "discrete" else ("continuous", "sampled")
+    notes, sampled = [*information.notes, *actuator_notes(problem)], None
+    kinds: tuple[Gains, ...] = (
+        ("sampled",) if problem.stated.time == "discrete" else ("continuous", "sampled")
+    )
     for kind in kinds:
         if kind == "continuous" and information.delayed:
             notes.append("no continuous gains: only sampled gains allow for delays")
+            continue
+        if kind == "continuous" and (at := needs_sampled_gains(problem)):
+            notes.append(f"no continuous gains: only sampled gains allow for {at[-1]}")
             continue
         try:
             synthesis = Synthesis(problem, kind)
@@ -66,20 +76,24 @@ def _steady(problem: Problem, information: Information, progress: Progress | Non
             errors[kind] = error
     if not found or (problem.has_route and not sampled):
         raise errors.get(problem.gains) or errors["sampled"]
-    nominal = sampled and route_nominal(sampled, None)
+    design = sampled and steady_design(sampled, information, found["sampled"])
+    nominal = design and design.nominal
     notes += [*next(iter(found.values())).notes, *mission_notes(problem, nominal)]
     notes += [f"no {kind} gains: {error}" for kind, error in errors.items()]
 
     columns: dict[Gains, Column] = {}
     for kind, gains in found.items():
-        predicted = gains.optimal if kind == "sampled" else _predicted(problem, gains)
+        if design and kind == "sampled":
+            columns[kind] = Column(design.F, design.L, design.costs)
+            continue
+        predicted = _predicted(problem, gains)
         if predicted is None and sampled:
             notes.append(str(unstable_tick(problem, gains)))
         costs = Costs(gains.optimal, gains.centralized, gains.isolated, predicted)
         columns[kind] = Column(gains.F, gains.L, costs.with_nominal(nominal))
     optima = _optima(sampled, information, found["sampled"]) if sampled else {}
     extra = nominal.cost if nominal else 0.0
-    return Comparison(columns, {kind: cost + extra for kind, cost in optima.items()}, tuple(notes))
+    return Comparison(columns, {kind: cost + extra for kind, cost in optima.items()}, tuple(notes), design)
 
 
 def _predicted(problem: Problem, gains: GainSet) -> float | None:

@@ -9,6 +9,7 @@ import numpy as np
 from ....agents.arrays import Array
 from ...information import Information
 from ...problem import Problem
+from ..gains import TickFilter
 from ..sampling import TickModel
 from ..solvers.regulators import dynamics_matrix
 from ..solvers.threads import threads_for
@@ -37,7 +38,7 @@ def time_constant(step: Array) -> float:
 
 
 def time_constants(
-    gains: GainSet, models: Mapping[str, TickModel], tick_L: Mapping[str, Array]
+    gains: GainSet, models: Mapping[str, TickModel], filters: Mapping[str, TickFilter]
 ) -> dict[str, TimeConstants]:
     """By agent, for these gains run tick by tick on these models."""
     dynamics = dynamics_matrix(models)
@@ -47,9 +48,9 @@ def time_constants(
         for part in regulator.parts:
             if part.solution not in loops:
                 loops[part.solution] = time_constant(regulator.closed_loop(part, dynamics))
-        model = models[name]
+        model = filters[name].estimated.model
         found[name] = TimeConstants(
-            filter=time_constant(model.A + tick_L[name] @ model.C),
+            filter=time_constant(model.A + filters[name].L @ model.C),
             loop=max(loops[part.solution] for part in regulator.parts),
         )
     return found

@@ -3,7 +3,7 @@
 They have one transfer function. y and u stand in file order. With continuous gains a realization is
 in continuous time, and with sampled gains it steps once a tick. The matrices are dense, so this is
 for analysis: the first three keep open-loop modes that cancel, and must not be run or judged for
-stability. Only `reduced_innovation` serves cycles and delays.
+stability. Only `reduced_innovation` serves cycles, delays, `reach` and `bias_time`.
 """
 
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from ....agents.arrays import Array
+from ....agents.arrays import Array, spans
 from ....agents.errors import InputError
 from ...problem import stacked
 from ..gains import SwarmGains
@@ -89,9 +89,12 @@ def reduced_innovation(design: SwarmGains) -> Realization:
     """The corollary with only each agent's descendants, and a shift register for news still on its way."""
     problem, order, models = design.problem, design.graph.order, _models(design)
     responses = {name: _to_innovations(design, name, models) for name in order}
-    sizes = (len(each.inputs) * each.states[0].shape[1] + len(each.loop) for each, _ in responses.values())
-    blocks = stacked(order, sizes)
-    A, B, C, D = _blank(design, blocks)
+    sizes = [len(each.inputs) * each.states[0].shape[1] + len(each.loop) for each, _ in responses.values()]
+    parts = spans([*sizes, *(len(design.L[name]) - len(models[name].A) for name in order)])
+    blocks, pushes = (
+        dict(zip(order, half, strict=True)) for half in (parts[: len(order)], parts[len(order) :])
+    )
+    A, B, C, D = _blank(design, pushes)
     estimate = np.zeros((sum(agent.n for agent in problem.agents), len(A)))  # the sum of every η
     for name, block in blocks.items():
         (response, news), audience, y = (
@@ -110,6 +113,11 @@ def reduced_innovation(design: SwarmGains) -> Realization:
         C[moves, block] = np.hstack([*response.inputs, response.F])
         if (Fe := design.Fe(name)) is not None:
             D[moves, y] = Fe
+        # What `bias_time` has learnt of a steady push, b̂, adds Π b̂ to the estimate and Γ b̂ to the input.
+        push, n, estimated = pushes[name], len(models[name].A), design.filters[name].estimated
+        A[push, push], B[push, y] = np.eye(push.stop - push.start), -design.L[name][n:]
+        estimate[problem.x_slices[name], push] = -estimated.regulated[:, n:]
+        C[problem.u_slices[name], push] = estimated.feedforward[:, n:]
     expected = block_diag(*(model.C for model in models.values())) @ estimate
     return _realization(design, A, 0 * B, C, expected, B, D)
 
@@ -118,10 +126,10 @@ def _to_innovations(
     design: SwarmGains, name: str, models: Mapping[str, Dynamics]
 ) -> tuple[NewsResponse, Array]:
     """The response from the tick after an innovation on, and the matrix that makes its news from that."""
-    response, n = news_response(design, name, models), len(design.L[name])
+    response, n = news_response(design, name, models), len(models[name].A)
     if name not in design.immediate:
-        return response, -design.L[name]
-    fresh = np.vstack([-design.L[name], design.filters[name].K])[: design.immediate[name].shape[1]]
+        return response, -design.filters[name].estimated.regulated @ design.L[name]
+    fresh = design.news(name)[: design.immediate[name].shape[1]]
     states, inputs = (
         tuple(M[:, n:] @ fresh for M in each[1:]) for each in (response.states, response.inputs)
     )
@@ -225,3 +233,7 @@ def _require_room(states: int) -> None:
 def _require_plain_graph(design: SwarmGains) -> None:
     if not design.graph.acyclic or any(design.staged.values()):
         raise InputError("this realization needs a graph with no cycle and no delay. Use reduced_innovation.")
+    if any(len(design.L[agent.name]) > agent.n for agent in design.problem.agents):
+        raise InputError("this realization has no states for `bias_time`. Use reduced_innovation.")
+    if design.information.audience != design.graph.descendants:
+        raise InputError("this realization needs news to reach every descendant. Use reduced_innovation.")

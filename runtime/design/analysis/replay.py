@@ -1,15 +1,19 @@
-"""The inputs that the optimal controller demands for a recorded run. It shares no code with the agents.
+"""The inputs that the optimal controller demands for a recorded run. It shares no equation with the agents.
 
 The controller from y to u may be unstable on its own, and round-off would then swamp a replay. So it
 runs in observer form: each agent's Kalman filter is fed the recorded y and u, and its innovations
 drive that agent's η loop. Both are stable.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import block_diag
 
 from ....agents.arrays import Array
+from ....agents.control.filter import has_settled
 from ....agents.errors import SwarmError
+from ..missions.sweeps import filter_step
 from ..news import news_response
 from ..result import Design
 from ..solvers.regulators import indices
@@ -58,34 +62,82 @@ class _Source:
         problem, audience = design.problem, design.information.audience[name]
         self.moves = indices(problem.u_slices, audience)
         self._y, self._u = problem.y_slices[name], problem.u_slices[name]
-        start = problem.by_name[name].x0 * (design.nominal is None)
+        start = problem.by_name[name].known_start * (design.nominal is None)
         self._filter = _Filter(design, name, start)
+        self._join = design.joins.get(name)
+        self._joined: tuple[int, Array] | None = None  # at which tick, and from which offset
         self._response = (
             _VaryingResponse(design, name) if design.schedules else _Response(design, name, start)
         )
 
     def inputs(self, tick: int, y: Array, u: Array) -> Array:
-        return self._response.inputs(tick, self._filter.news(tick, y[:, self._y], u[:, self._u]))
+        y, u = y[:, self._y].copy(), u[:, self._u]
+        path = self._join_path(tick, y, u.shape[1])
+        y, path = y - path[:, : y.shape[1]], path[:, y.shape[1] :]
+        news, held = self._filter.news(y, u - path)
+        moved = self._response.inputs(tick, news)
+        moved[:, : u.shape[1]] += held + path
+        return moved
+
+    def _join_path(self, tick: int, y: Array, inputs: int) -> Array:
+        """Its y and u. Until the whole position has been measured at once, that part of y becomes NaN."""
+        path = np.zeros((len(y), y.shape[1] + inputs))
+        if not (join := self._join):
+            return path
+        if self._joined is None:
+            telling = join.locate.any(axis=0)
+            whole = np.flatnonzero(np.isfinite(y[:, telling]).all(axis=1))
+            y[: whole[0] if len(whole) else len(y), telling] = np.nan
+            if not len(whole):
+                return path
+            self._joined = tick + int(whole[0]), join.locate @ np.nan_to_num(y[whole[0]])
+        start, offset = self._joined
+        ages = np.arange(tick - start, tick - start + len(y))
+        on_path = (ages >= 0) & (ages < len(join.rows))
+        path[on_path] = join.rows[ages[on_path], : path.shape[1]] @ offset
+        return path
 
 
 class _Filter:
     def __init__(self, design: Design, name: str, start: Array) -> None:
-        self._model, self._estimate, self._sweep = design.models[name], start, design.filter_sweep(name)
+        self._own, self._settles = design.filters[name], not design.problem.horizon
+        self._estimate = np.pad(start, (0, len(self._own.L) - len(start)))
+        self._Y = design.start_covariance(name)  # None while the gains are the steady ones
 
-    def news(self, tick: int, y: Array, u: Array) -> Array:
-        """A row of [-L e, K e] for each tick."""
-        model, sweep = self._model, self._sweep
-        news = np.empty((len(y), 2 * len(model.A)))
-        varying = min(max(len(sweep.L) - 1 - tick, 0), len(y))
-        for row in range(varying):
-            e = y[row] - model.C @ self._estimate
-            news[row] = np.concatenate([-sweep.L[tick + row] @ e, sweep.K[tick + row] @ e])
-            self._estimate = model.A @ self._estimate + model.B @ u[row] - sweep.L[tick + row] @ e
-        y, u, L = y[varying:], u[varying:], sweep.L[-1]
+    def news(self, y: Array, u: Array) -> tuple[Array, Array]:
+        """For each tick, a row of [-L e, K e] in what is regulated, and the input that holds off a push."""
+        estimated, size = self._own.estimated, len(self._estimate)
+        gaps = np.asarray(np.isnan(y).any(axis=1) & np.isfinite(u).all(axis=1))
+        found, row = np.empty((len(y), 3 * size)), 0
+        while row < len(y):
+            if self._Y is None and not gaps[row]:
+                stop = row + int(gaps[row:].argmax()) if gaps[row:].any() else len(y)
+                found[row:stop] = self._steady(y[row:stop], u[row:stop])
+            else:
+                found[row], stop = self._varying(y[row], u[row]), row + 1
+            row = stop
+        corrections, updates, estimates = np.hsplit(found, 3)
+        news = np.hstack([corrections @ estimated.regulated.T, updates @ estimated.regulated.T])
+        return news, estimates @ estimated.feedforward.T
+
+    def _steady(self, y: Array, u: Array) -> Array:
+        model, L = self._own.estimated.model, self._own.L
         estimates = _Recursion(model.A + L @ model.C, self._estimate).run(u @ model.B.T - y @ L.T)
-        news[varying:] = (y - estimates[:-1] @ model.C.T) @ np.vstack([-L, sweep.K[-1]]).T
-        self._estimate = estimates[-1]
-        return news
+        self._estimate, e = estimates[-1], y - estimates[:-1] @ model.C.T
+        return np.hstack([e @ -L.T, e @ self._own.K.T, estimates[:-1]])
+
+    def _varying(self, y: Array, u: Array) -> Array:
+        model, steady, seen = self._own.estimated.model, self._own.Y, np.isfinite(y)
+        before = steady if self._Y is None else self._Y
+        step = filter_step(
+            replace(model, C=model.C[seen], V=model.V[seen][:, seen], U=model.U[:, seen]), before
+        )
+        self._Y, estimate = step.Y, self._estimate
+        if self._settles and seen.all() and has_settled(step.Y, before, steady):
+            self._Y = None
+        e = y[seen] - model.C[seen] @ estimate
+        self._estimate = model.A @ estimate + model.B @ u - step.L @ e
+        return np.concatenate([-step.L @ e, step.K @ e, estimate])
 
 
 class _Response:

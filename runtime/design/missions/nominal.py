@@ -41,7 +41,7 @@ class Nominal:
         self._previews = np.linalg.solve(sweep.H, np.broadcast_to(everyone.B.T, sweep.F.shape))
         self._length = length = min(max(2**19 // len(everyone.A), 16), 4096)
         self._stretch = lru_cache(maxsize=3)(self._work_out)
-        self.start: Array = self.reference.at_rest() + np.concatenate([agent.x0 for agent in problem.agents])
+        self.start: Array = self.reference.at_rest() + np.concatenate([a.known_start for a in problem.agents])
 
         corners = self.reference.corners
         busy = np.unique(np.maximum(np.concatenate([corners - 3, corners + 1]), 0) // length).tolist()
@@ -50,7 +50,9 @@ class Nominal:
         self._costates: dict[int, Array] = {}
         for k in reversed(self._busy):
             self._costates[k] = self._pulls(k)[2]
-        self._errors = [self.start - self.reference.rows(0, 1)[0][0]]  # at the start of each stretch
+        self._errors = [
+            self.start - self.reference.with_actuators(0, 1)[0][0]
+        ]  # at the start of each stretch
         self.cost = sum(float(motion.cost.sum()) for _, motion in self.until_settled()) / ticks
 
     @property
@@ -121,7 +123,7 @@ class Nominal:
         if k + 1 == len(self._errors) and k <= self._busy[-1]:
             self._errors.append(e[-1].copy())
         count = min(stop, self.ticks) - start
-        r, u_r = self.reference.rows(start, start + count)
+        r, u_r = self.reference.with_actuators(start, start + count)
         cost = self._problem.stage_costs(e[:count], moves[:count])
         cost[cost < 4 * self._problem.cost_round_off(e[:count])] = 0
         if stop == self.ticks and self._problem.horizon:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....agents.arrays import Array, Index
 from ...problem import Agent, Problem
+from ..actuators import with_actuators
 from ..sampling import TickModel, tick_models
 
 _SINGULAR = 1e-11  # of a matrix whose rows and columns have been brought to one size
@@ -19,18 +20,16 @@ class Reference:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._problem = problem = with_actuators(problem)
         models = tick_models(problem, problem.dt)
         known: dict[tuple[object, ...], tuple[Array, Array]] = {}
         self._maps: dict[str, tuple[Array, Array]] = {}
         for agent in problem.agents:
             if routes := self._routes(agent):
-                x, u = problem.x_slices[agent.name], problem.u_slices[agent.name]
-                N = problem.N[x, u].toarray()
-                cost = np.block([[problem.Q[x, x].toarray(), N], [N.T, problem.R[u, u].toarray()]])
+                cost = own_cost(problem, agent.name)
                 key = id(models[agent.name]), agent.position, cost.tobytes()
                 if key not in known:
-                    known[key] = _steady_motions(models[agent.name], agent.position, cost)
+                    known[key] = steady_motions(models[agent.name], agent.position, cost)
                 self._maps[agent.name] = self._checked(agent, routes, *known[key])
 
     @property
@@ -43,9 +42,14 @@ class Reference:
         )
         return np.unique(np.clip(ticks, 0, 2.0**60).astype(np.int64))
 
+    def with_actuators(self, start: int, stop: int) -> tuple[Array, Array]:
+        """As `rows`, with the states of slow actuators too."""
+        return self._rows(start, stop, lambda Z0, Z1, p, step: p[:-1] @ Z0.T + step @ Z1.T)
+
     def rows(self, start: int, stop: int) -> tuple[Array, Array]:
         """r and u_r, with a row for each tick and the agents side by side."""
-        return self._rows(start, stop, lambda Z0, Z1, p, step: p[:-1] @ Z0.T + step @ Z1.T)
+        r, u_r = self.with_actuators(start, stop)
+        return r[:, self._problem.own_states] if self._problem.origin else r, u_r
 
     def jumps(self, start: int, stop: int) -> Array:
         """c(t) = A r(t) + B u_r(t) - r(t+1), which is zero but at corners."""
@@ -107,9 +111,22 @@ def _positions(route: Array, times: Array) -> Array:
     return np.column_stack([np.interp(times, near[:, 0], column) for column in near[:, 1:].T])
 
 
-def _steady_motions(model: TickModel, position: tuple[int, ...], cost: Array) -> tuple[Array, Array]:
-    (n, m), axes = model.B.shape, len(position)
-    M = np.block([[model.A - np.eye(n), model.B], [np.eye(n + m)[list(position)]]])
+def own_cost(problem: Problem, name: str) -> Array:
+    """The weight on one agent's [x; u]."""
+    x, u = problem.x_slices[name], problem.u_slices[name]
+    N = problem.N[x, u].toarray()
+    return np.block([[problem.Q[x, x].toarray(), N], [N.T, problem.R[u, u].toarray()]])
+
+
+def holding_matrix(model: TickModel, position: tuple[int, ...]) -> Array:
+    """From [x; u] to the state's change in a tick, and the position."""
+    n, m = model.B.shape
+    return np.block([[model.A - np.eye(n), model.B], [np.eye(n + m)[list(position)]]])
+
+
+def steady_motions(model: TickModel, position: tuple[int, ...], cost: Array) -> tuple[Array, Array]:
+    """Z0 and Z1, with NaN for an axis that has none."""
+    n, axes, M = len(model.A), len(position), holding_matrix(model, position)
     Z0 = cheapest_solutions(M, np.eye(n + axes)[:, n:], cost)
     Z1 = cheapest_solutions(M, np.vstack([np.nan_to_num(Z0[:n]), np.zeros((axes, axes))]), cost)
     return Z0, Z1 + 0 * Z0
@@ -117,11 +134,7 @@ def _steady_motions(model: TickModel, position: tuple[int, ...], cost: Array) ->
 
 def cheapest_solutions(M: Array, targets: Array, cost: Array) -> Array:
     """For each column b, the z with M z = b of least z' cost z, and then of least norm; or NaN."""
-    rows, columns = np.ones((len(M), 1)), np.ones(M.shape[1])
-    for _ in range(8):  # or the units would decide what counts as singular
-        scaled = np.abs(M) * rows * columns
-        rows /= np.sqrt(_or_one(scaled.max(axis=1, keepdims=True)))
-        columns /= np.sqrt(_or_one(scaled.max(axis=0)))
+    rows, columns = _scales(M)
     left, sizes, right = np.linalg.svd(M * rows * columns)
     rank = int((sizes > _SINGULAR * sizes[0]).sum())
     wanted = left.T @ (rows * targets)
@@ -135,6 +148,23 @@ def cheapest_solutions(M: Array, targets: Array, cost: Array) -> Array:
         z -= costless @ np.linalg.lstsq(costless, z)[0]
     z[:, np.abs(wanted[rank:]).max(axis=0, initial=0) > _SOLVED * np.abs(wanted).max(axis=0)] = np.nan
     return z
+
+
+def null_space(M: Array) -> Array:
+    """Columns that span the z with M z = 0."""
+    rows, columns = _scales(M)
+    _, sizes, right = np.linalg.svd(M * rows * columns)
+    return columns[:, None] * right[int((sizes > _SINGULAR * sizes[0]).sum()) :].T
+
+
+def _scales(M: Array) -> tuple[Array, Array]:
+    """For its rows and columns, or the units would decide what counts as singular."""
+    rows, columns = np.ones((len(M), 1)), np.ones(M.shape[1])
+    for _ in range(8):
+        scaled = np.abs(M) * rows * columns
+        rows /= np.sqrt(_or_one(scaled.max(axis=1, keepdims=True)))
+        columns /= np.sqrt(_or_one(scaled.max(axis=0)))
+    return rows, columns
 
 
 def _or_one(sizes: Array) -> Array:

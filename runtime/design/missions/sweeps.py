@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -87,25 +88,38 @@ def sweep_filter(model: TickModel, start: Array, ticks: int, steady: Array | Non
 
     Raises TooLong, or OverflowError.
     """
-    A, C, Y = model.A, model.C, start
+    Y = start
     steps: list[tuple[Array, Array, Array, Array]] = []
     while len(steps) <= ticks:
-        innovation = C @ Y @ C.T + model.V
-        # An exact sensor tells nothing new of a state that is known, as at the start.
-        unit = np.sqrt(np.where(np.diag(innovation) > 0, np.diag(innovation), 1))
-        inverse = np.linalg.pinv(innovation / np.outer(unit, unit), 1e-13, hermitian=True) / np.outer(
-            unit, unit
-        )
-        L = -(A @ Y @ C.T + model.U) @ inverse
-        steps.append((Y, L, Y @ C.T @ inverse, innovation))
+        step = filter_step(model, Y)
+        steps.append((Y, step.L, step.K, step.innovation))
         if steady is not None and np.abs(Y - steady).max() <= 1e-13 * np.abs(steady).max():
             break
-        loop, cross = A + L @ C, model.U @ L.T
-        earlier, Y = Y, loop @ Y @ loop.T + model.W + cross + cross.T + L @ model.V @ L.T
-        if _has_settled(Y := (Y + Y.T) / 2, earlier, len(steps) * (Y.nbytes + 3 * L.nbytes)):
+        earlier, Y = Y, step.Y
+        if _has_settled(Y, earlier, len(steps) * (Y.nbytes + 3 * step.L.nbytes)):
             break
     Y, L, K, innovation = map(np.array, zip(*steps, strict=True))
     return FilterSweep(Y=Y, L=L, K=K, innovation=innovation)
+
+
+class FilterStep(NamedTuple):
+    L: Array
+    K: Array
+    innovation: Array
+    Y: Array  # of the next tick
+
+
+def filter_step(model: TickModel, Y: Array) -> FilterStep:
+    """The Kalman filter's gains at a tick at which its error has the covariance Y."""
+    A, C = model.A, model.C
+    innovation = C @ Y @ C.T + model.V
+    # An exact sensor tells nothing new of a state that is known, as at the start.
+    unit = np.sqrt(np.where(np.diag(innovation) > 0, np.diag(innovation), 1))
+    inverse = np.linalg.pinv(innovation / np.outer(unit, unit), 1e-13, hermitian=True) / np.outer(unit, unit)
+    L = -(A @ Y @ C.T + model.U) @ inverse
+    loop, cross = A + L @ C, model.U @ L.T
+    later = loop @ Y @ loop.T + model.W + cross + cross.T + L @ model.V @ L.T
+    return FilterStep(L, Y @ C.T @ inverse, innovation, (later + later.T) / 2)
 
 
 def _has_settled(new: Array, old: Array, held: int) -> bool:

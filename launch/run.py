@@ -1,0 +1,117 @@
+"""A run folder, as the Python API shows it."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from ..agents.arrays import Array
+from ..runtime.problem import Problem
+from ..runtime.record.reader import Record
+from ..runtime.verify import Verification, verify
+
+FilePath: TypeAlias = str | PathLike[str]
+
+
+class Run:
+    """A run folder. Its arrays have a row for each tick, and are read when first used."""
+
+    def __init__(self, path: FilePath) -> None:
+        self._record = Record(Path(path).absolute())
+
+    def __repr__(self) -> str:
+        return f"<Run {self.path}: {self.summary['status']}, {self.summary['ticks']:,} ticks>"
+
+    @property
+    def path(self) -> Path:
+        return self._record.path
+
+    @property
+    def problem(self) -> Problem:
+        """The scenario as it was run."""
+        return self._record.problem
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The document that `launch swarm --json` prints."""
+        return self._record.summary
+
+    @cached_property
+    def t(self) -> Array:
+        """Each tick's time in seconds, of shape (ticks,)."""
+        return self.problem.dt * np.arange(self._record.ticks, dtype=float)
+
+    @cached_property
+    def x(self) -> dict[str, Array]:
+        """By agent name, its states: (ticks, n). NaN while it was down, or if its plant gives none."""
+        return self._record.signal("x")
+
+    @cached_property
+    def u(self) -> dict[str, Array]:
+        """By agent name, the inputs that were really applied: (ticks, m)."""
+        return self._record.signal("u")
+
+    @cached_property
+    def y(self) -> dict[str, Array]:
+        """By agent name, its measurements: (ticks, p)."""
+        return self._record.signal("y")
+
+    @cached_property
+    def r(self) -> dict[str, Array]:
+        """By agent name, the reference for its states: (ticks, n). It is zero where there is no route."""
+        reference, slices = self._record.cost.reference, self.problem.x_slices
+        rows = (
+            reference.rows(0, len(self.t))[0]
+            if reference
+            else np.zeros((len(self.t), self.problem.Q.shape[0]))
+        )
+        return {name: rows[:, part] for name, part in slices.items()}
+
+    def verify(self) -> Verification:
+        """Check the record as `launch verify` does.
+
+        The result's `ok` is the verdict, `reason` says why not, and `partial` that some agents were left out.
+        """
+        return verify(self._record)
+
+    def export(self, output: FilePath) -> Path:
+        """Write `t`, `x`, `u`, `y` and a route's `r` as .npz, .csv, .mat or .mcap, and return the path.
+
+        An earlier export is replaced. Raises InputError for another extension or a path that cannot be
+        used, and SwarmError if the disk fails or is full.
+        """
+        from .results.export import export
+
+        return export(self._record, Path(output))
+
+    def report(self, output: FilePath | None = None) -> Path:
+        """Write the self-contained HTML report, by default into the run folder."""
+        from .results.report import write_report
+
+        return write_report(self._record, None if output is None else Path(output))
+
+    def plot(
+        self,
+        output: FilePath | None = None,
+        *,
+        format: Literal["png", "svg", "pdf", "gif"] | None = None,
+        agents: Iterable[object] | None = None,
+        magnify: float | Literal["auto"] = 1,
+        compare: "Run | FilePath | None" = None,
+    ) -> list[Path]:
+        """Write the figures into a folder, or on one sheet if `output` names a picture. Returns the paths.
+
+        `output` is the run folder by default, and `format` is PNG. `agents` names up to 8 agents whose states
+        and inputs are drawn. The formation is true to scale, unless `magnify` enlarges the offsets from the
+        slots: by that factor, or with "auto" by enough to see them. `compare` is another run of the same
+        agents, whose gaps are drawn dashed. "gif" writes only an animation, and takes none of those three.
+        Raises InputError for a bad argument.
+        """
+        from .results.plot import write_plots
+
+        other = None if compare is None else Record(compare.path if isinstance(compare, Run) else compare)
+        path = None if output is None else Path(output)
+        return write_plots(self._record, path, format, agents, magnify, other)

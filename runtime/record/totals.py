@@ -9,14 +9,13 @@ import numpy as np
 
 from ...agents.arrays import Index
 from ...agents.transport.frames import Count
-from .. import wording
 from ..problem import Problem
+from .caveats import caveats
 from .cost import CostMeter, RunCost
 from .format import Block, Header
 
 Status: TypeAlias = Literal["complete", "interrupted", "failed"]
 REFUSED, CLIPPED, MISSED = range(3)
-MISFIT = 1.5  # the innovations' variance over its prediction, above which a model does not fit
 
 
 @dataclass
@@ -36,38 +35,39 @@ class Outcome:
 
 class Totals:
     def __init__(self, problem: Problem, header: Header) -> None:
-        self._problem, self.header = problem, header
+        self.problem, self.header = problem, header
         self.ticks = 0
         self.run_cost = RunCost(problem)
         self.cost = CostMeter()
-        self._round_off = 0.0  # in the sum of the costs
+        self.round_off = 0.0  # in the sum of the costs
         # Less the nominal's, which comes and goes with the route, and is no matter of chance.
-        self._spread = CostMeter() if problem.has_route else self.cost
+        self.spread = CostMeter() if problem.has_route else self.cost
         self.received = np.zeros((len(header.links), len(Count)), np.int64)
         self.sent = self.received.copy()
         self.events = np.zeros((len(problem.agents), 3), np.int64)
-        self._fit = np.zeros((len(problem.agents), 2))
+        self.fit = np.zeros((len(problem.agents), 2))
         self.unmeasured = np.zeros(len(problem.agents), np.int64)  # numbers in y
         self.down = dict.fromkeys(problem.names, 0)  # ticks
         self.absent: set[str] = set()  # from the last block
-        self._clipped: deque[tuple[int, Index]] = deque(maxlen=2)  # the last blocks' ticks, and clipped ones
+        # The last blocks' ticks, and each agent's clipped ones.
+        self.last_clipped: deque[tuple[int, Index]] = deque(maxlen=2)
         self.outside: set[str] = set()
         self.states: dict[str, bytes] = {}
 
     def add(self, block: Block) -> None:
         self.cost.add(costs := self.run_cost.of(block))
-        self._round_off += len(costs) * self.run_cost.round_off(block)
-        if self._spread is not self.cost:
-            self._spread.add(costs if block.nominal_cost is None else costs - block.nominal_cost)
+        self.round_off += len(costs) * self.run_cost.round_off(block)
+        if self.spread is not self.cost:
+            self.spread.add(costs if block.nominal_cost is None else costs - block.nominal_cost)
         self.received += block.received
         self.sent += block.sent
         self.events += block.events
-        self._clipped.append((len(block.u), block.events[:, CLIPPED]))
+        self.last_clipped.append((len(block.u), block.events[:, CLIPPED]))
         if block.fit is not None:
-            self._fit += np.clip(np.nan_to_num(block.fit, nan=np.inf), 0, 1e290)
+            self.fit += np.clip(np.nan_to_num(block.fit, nan=np.inf), 0, 1e290)
         self.outside.update(block.outside)
         if block.outside and (gaps := np.isnan(block.y).sum(axis=0)).any():
-            for i, (name, part) in enumerate(self._problem.y_slices.items()):
+            for i, (name, part) in enumerate(self.problem.y_slices.items()):
                 self.unmeasured[i] += gaps[part].sum() * (name in block.states)
         self.states.update(block.states)
         self.absent = self.down.keys() - block.states.keys()
@@ -75,8 +75,13 @@ class Totals:
             self.down[name] += len(block.u)
         self.ticks = block.stop
 
+    @property
+    def clipped(self) -> Index:
+        """Ticks, by agent."""
+        return self.events[:, CLIPPED]
+
     def summary(self, outcome: Outcome) -> dict[str, Any]:
-        problem, header = self._problem, self.header
+        problem, header = self.problem, self.header
         index = {name: i for i, name in enumerate(problem.names)}
         by_agent = np.zeros((2, len(index), len(Count)), np.int64)
         for end, tallies in enumerate([self.sent, self.received]):
@@ -97,7 +102,7 @@ class Totals:
             },
             "cost": {
                 "measured": self.cost.mean,
-                "stderr": None if problem.horizon else self._spread.stderr,
+                "stderr": None if problem.horizon else self.spread.stderr,
                 **self._design_costs(),
             },
             "agents": {
@@ -113,7 +118,7 @@ class Totals:
                     ),
                     "down_ticks": self.down[name],
                     "missing_measurements": int(self.unmeasured[i]),
-                    "innovation_ratio": float(self._fit[i, 0] / self._fit[i, 1]) if self._fit[i, 1] else None,
+                    "innovation_ratio": float(self.fit[i, 0] / self.fit[i, 1]) if self.fit[i, 1] else None,
                 }
                 for name, i in index.items()
             },
@@ -132,95 +137,16 @@ class Totals:
             "coordinator": outcome.coordinator,
             "timing": outcome.timing,
             "notes": [*header.notes, *outcome.notes],
-            "caveats": self._caveats(),
+            "caveats": caveats(self),
         }
 
     def _design_costs(self) -> dict[str, float | None]:
         """A route's part of them is taken over the ticks that have a measured cost."""
         costs, whole = self.header.costs, self.header.costs.get("nominal")
-        if not whole or self._problem.horizon or self.cost.ticks in (0, self.header.rules.ticks):
+        if not whole or self.problem.horizon or self.cost.ticks in (0, self.header.rules.ticks):
             return costs
-        part = (self.cost.mean or 0) - (self._spread.mean or 0)
+        part = (self.cost.mean or 0) - (self.spread.mean or 0)
         return {key: None if cost is None else cost - whole + part for key, cost in costs.items()}
-
-    def _misfits(self) -> list[str]:
-        """The agents whose innovations are well above their prediction, and beyond chance, worst first."""
-        squares, count = self._fit.T
-        ratio = squares / np.maximum(count, 1)
-        # Laurent and Massart's bound on a chi-square, for odds of 1 in 1e9.
-        odds = np.log(1e9) / np.maximum(count, 1)
-        over = np.flatnonzero(ratio > np.maximum(MISFIT, 1 + 2 * np.sqrt(odds) + 2 * odds))
-        return [f"{self._problem.names[i]} ({ratio[i]:.3g} times)" for i in over[np.argsort(-ratio[over])]]
-
-    def _caveats(self) -> list[str]:
-        """What to know before quoting the numbers."""
-        problem, settings = self._problem, self.header.settings
-        lost, late = self.received[:, Count.LOST].sum(), self.received[:, Count.LATE].sum()
-        down = [name for name, ticks in self.down.items() if ticks]
-        left_out = {
-            "x0": any(a.known_start.any() for a in problem.agents)
-            and not (problem.has_route or problem.horizon),
-            "the flight to the slot": any(a.joins for a in problem.agents),
-            "P0": any(a.P0 is not None for a in problem.agents) and not problem.horizon,
-            "the disturbances": bool(problem.disturbances),
-        }
-        transients = " and ".join(what for what, holds in left_out.items() if holds)
-        known, precision = self.cost.ticks, settings.precision
-        doubt = self._spread.doubt(self.header.memory) if settings.noise else None
-        if problem.horizon and settings.noise:
-            doubt = "One run to a horizon has no standard error: the prediction is the mean over many seeds."
-        misfits = self._misfits()
-        # With the model's own plant, only time tells a long recovery from a slow divergence.
-        share = sum(clipped for _, clipped in self._clipped) / max(
-            sum(ticks for ticks, _ in self._clipped), 1
-        )
-        saturated = [problem.names[i] for i in np.flatnonzero(share > 0.5)]
-        caveats = [
-            (
-                saturated,
-                f"At the end the input of {wording.agents(saturated)} was still clipped at most ticks. "
-                "Unless that is rounding, it has not recovered, and may be diverging.",
-            ),
-            (
-                misfits,
-                f"The model does not fit {wording.agents(misfits, 5)}: "
-                "that is the variance of the innovations, over what the design predicts.",
-            ),
-            (
-                lost or late,
-                f"{lost:,} messages were lost and {late:,} late{' or never sent' * bool(down)}; "
-                "the prediction is for perfect links.",
-            ),
-            (
-                known
-                and self._round_off / known
-                > 1e-3 * max(self.cost.mean or 0, self.header.costs["optimal"] or 0),
-                "The swarm has drifted so far that rounding spoils the measured cost. Use shorter runs.",
-            ),
-            (problem.horizon and known < self.header.rules.ticks, "The prediction is for the whole horizon."),
-            (down, f"The record has gaps for {wording.agents(down)}."),
-            (0 < known < self.ticks, f"The cost covers the {known:,} ticks at which every state is known."),
-            (not known and self.ticks, "No tick has every state on record, so there is no measured cost."),
-            (settings.batch > 1, f"The traffic was batched, {settings.batch:,} ticks to a message."),
-            (precision != "float64", f"Numbers were sent as {precision}; the prediction is for float64."),
-            (
-                self.events[:, CLIPPED].any() and not self.outside,
-                "Inputs were clipped at u_min or u_max; the prediction is for inputs with no limit.",
-            ),
-            (
-                self.unmeasured.any(),
-                f"{self.unmeasured.sum():,} measured numbers were missing; the prediction is for none.",
-            ),
-            (self.outside, "The prediction is for the linear model, not the outside plants."),
-            (transients, f"The prediction leaves out {transients}."),
-            (
-                settings.noise != 1,
-                f"The noise was scaled by {settings.noise:g}. The prediction allows for that; "
-                "the optimum is the design's.",
-            ),
-            (doubt, doubt or ""),
-        ]
-        return [text for holds, text in caveats if holds]
 
 
 def traffic(tally: Sequence[int] | Index) -> dict[str, int]:

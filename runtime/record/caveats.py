@@ -1,22 +1,18 @@
 """What to know before quoting the numbers of a run."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...agents.transport.frames import Count
 from .. import wording
-
-if TYPE_CHECKING:
-    from .totals import Totals
+from .sums import Sums
 
 MISFIT = 1.5  # the innovations' variance over its prediction, above which a model does not fit
 
 
-def caveats(totals: "Totals") -> list[str]:
-    problem, settings = totals.problem, totals.header.settings
-    lost, late = totals.received[:, Count.LOST].sum(), totals.received[:, Count.LATE].sum()
-    down = [name for name, ticks in totals.down.items() if ticks]
+def caveats(sums: Sums) -> list[str]:
+    problem, settings = sums.problem, sums.header.settings
+    lost, late = sums.received[:, Count.LOST].sum(), sums.received[:, Count.LATE].sum()
+    down = [name for name, ticks in sums.down.items() if ticks]
     left_out = {
         "x0": any(a.known_start.any() for a in problem.agents) and not (problem.has_route or problem.horizon),
         "the flight to the slot": any(a.joins for a in problem.agents),
@@ -24,14 +20,14 @@ def caveats(totals: "Totals") -> list[str]:
         "the disturbances": bool(problem.disturbances),
     }
     transients = " and ".join(what for what, holds in left_out.items() if holds)
-    known, precision = totals.cost.ticks, settings.precision
-    doubt = totals.spread.doubt(totals.header.memory) if settings.noise else None
+    known, precision = sums.cost.ticks, settings.precision
+    doubt = sums.spread.doubt(sums.header.memory) if settings.noise else None
     if problem.horizon and settings.noise:
         doubt = "One run to a horizon has no standard error: the prediction is the mean over many seeds."
-    misfits = _misfits(totals)
+    misfits = _misfits(sums)
     # With the model's own plant, only time tells a long recovery from a slow divergence.
-    share = sum(clipped for _, clipped in totals.last_clipped) / max(
-        sum(ticks for ticks, _ in totals.last_clipped), 1
+    share = sum(clipped for _, clipped in sums.last_clipped) / max(
+        sum(ticks for ticks, _ in sums.last_clipped), 1
     )
     saturated = [problem.names[i] for i in np.flatnonzero(share > 0.5)]
     candidates = [
@@ -52,25 +48,24 @@ def caveats(totals: "Totals") -> list[str]:
         ),
         (
             known
-            and totals.round_off / known
-            > 1e-3 * max(totals.cost.mean or 0, totals.header.costs["optimal"] or 0),
+            and sums.round_off / known > 1e-3 * max(sums.cost.mean or 0, sums.header.costs["optimal"] or 0),
             "The swarm has drifted so far that rounding spoils the measured cost. Use shorter runs.",
         ),
-        (problem.horizon and known < totals.header.rules.ticks, "The prediction is for the whole horizon."),
+        (problem.horizon and known < sums.header.rules.ticks, "The prediction is for the whole horizon."),
         (down, f"The record has gaps for {wording.agents(down)}."),
-        (0 < known < totals.ticks, f"The cost covers the {known:,} ticks at which every state is known."),
-        (not known and totals.ticks, "No tick has every state on record, so there is no measured cost."),
+        (0 < known < sums.ticks, f"The cost covers the {known:,} ticks at which every state is known."),
+        (not known and sums.ticks, "No tick has every state on record, so there is no measured cost."),
         (settings.batch > 1, f"The traffic was batched, {settings.batch:,} ticks to a message."),
         (precision != "float64", f"Numbers were sent as {precision}; the prediction is for float64."),
         (
-            totals.clipped.any() and not totals.outside,
+            sums.clipped.any() and not sums.outside,
             "Inputs were clipped at u_min or u_max; the prediction is for inputs with no limit.",
         ),
         (
-            totals.unmeasured.any(),
-            f"{totals.unmeasured.sum():,} measured numbers were missing; the prediction is for none.",
+            sums.unmeasured.any(),
+            f"{sums.unmeasured.sum():,} measured numbers were missing; the prediction is for none.",
         ),
-        (totals.outside, "The prediction is for the linear model, not the outside plants."),
+        (sums.outside, "The prediction is for the linear model, not the outside plants."),
         (transients, f"The prediction leaves out {transients}."),
         (
             settings.noise != 1,
@@ -82,11 +77,11 @@ def caveats(totals: "Totals") -> list[str]:
     return [text for holds, text in candidates if holds]
 
 
-def _misfits(totals: "Totals") -> list[str]:
+def _misfits(sums: Sums) -> list[str]:
     """The agents whose innovations are well above their prediction, and beyond chance, worst first."""
-    squares, count = totals.fit.T
+    squares, count = sums.fit.T
     ratio = squares / np.maximum(count, 1)
     # Laurent and Massart's bound on a chi-square, for odds of 1 in 1e9.
     odds = np.log(1e9) / np.maximum(count, 1)
     over = np.flatnonzero(ratio > np.maximum(MISFIT, 1 + 2 * np.sqrt(odds) + 2 * odds))
-    return [f"{totals.problem.names[i]} ({ratio[i]:.3g} times)" for i in over[np.argsort(-ratio[over])]]
+    return [f"{sums.problem.names[i]} ({ratio[i]:.3g} times)" for i in over[np.argsort(-ratio[over])]]

@@ -1,0 +1,61 @@
+"""Adds up the blocks of a run, in constant memory."""
+
+from collections import deque
+
+import numpy as np
+
+from ...agents.arrays import Index
+from ...agents.transport.frames import Count
+from ..problem import Problem
+from .cost import CostMeter, RunCost
+from .format import Block, Header
+
+REFUSED, CLIPPED, MISSED = range(3)
+
+
+class Sums:
+    def __init__(self, problem: Problem, header: Header) -> None:
+        self.problem, self.header = problem, header
+        self.ticks = 0
+        self.run_cost = RunCost(problem)
+        self.cost = CostMeter()
+        self.round_off = 0.0  # in the sum of the costs
+        # Less the nominal's, which comes and goes with the route, and is no matter of chance.
+        self.spread = CostMeter() if problem.has_route else self.cost
+        self.received = np.zeros((len(header.links), len(Count)), np.int64)
+        self.sent = self.received.copy()
+        self.events = np.zeros((len(problem.agents), 3), np.int64)
+        self.fit = np.zeros((len(problem.agents), 2))
+        self.unmeasured = np.zeros(len(problem.agents), np.int64)  # numbers in y
+        self.down = dict.fromkeys(problem.names, 0)  # ticks
+        self.absent: set[str] = set()  # from the last block
+        # The last blocks' ticks, and each agent's clipped ones.
+        self.last_clipped: deque[tuple[int, Index]] = deque(maxlen=2)
+        self.outside: set[str] = set()
+        self.states: dict[str, bytes] = {}
+
+    def add(self, block: Block) -> None:
+        self.cost.add(costs := self.run_cost.of(block))
+        self.round_off += len(costs) * self.run_cost.round_off(block)
+        if self.spread is not self.cost:
+            self.spread.add(costs if block.nominal_cost is None else costs - block.nominal_cost)
+        self.received += block.received
+        self.sent += block.sent
+        self.events += block.events
+        self.last_clipped.append((len(block.u), block.events[:, CLIPPED]))
+        if block.fit is not None:
+            self.fit += np.clip(np.nan_to_num(block.fit, nan=np.inf), 0, 1e290)
+        self.outside.update(block.outside)
+        if block.outside and (gaps := np.isnan(block.y).sum(axis=0)).any():
+            for i, (name, part) in enumerate(self.problem.y_slices.items()):
+                self.unmeasured[i] += gaps[part].sum() * (name in block.states)
+        self.states.update(block.states)
+        self.absent = self.down.keys() - block.states.keys()
+        for name in self.absent:
+            self.down[name] += len(block.u)
+        self.ticks = block.stop
+
+    @property
+    def clipped(self) -> Index:
+        """Ticks, by agent."""
+        return self.events[:, CLIPPED]

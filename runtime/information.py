@@ -4,18 +4,22 @@ An agent's news is what its own measurements tell it that it did not expect.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias
 
 from .graph import Graph
-from .problem import Problem
+from .problem import Problem, Reach
 from .ticks import is_rounded, whole_ticks
 
 Link: TypeAlias = tuple[str, str]  # sender and receiver
 
 
 class Information:
-    """News reaches every descendant, along the quickest path. The lists are worked out on first use."""
+    """News goes as many listed edges as its sender's `reach`, by the quickest path that is no longer.
+
+    The lists are worked out on first use.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.names = problem.names
@@ -26,6 +30,16 @@ class Information:
     def link_count(self) -> int:
         """Quick even where listing the links is not."""
         return self.graph.descendant_count
+
+    @property
+    def limited(self) -> bool:
+        """Whether `reach` changes anything."""
+        return self.graph.limited
+
+    @cached_property
+    def unlimited(self) -> "Information":
+        """If all news went as far as the edges lead."""
+        return Information(with_reach(self._problem, "all")) if self.limited else self
 
     @cached_property
     def audience(self) -> dict[str, tuple[str, ...]]:
@@ -40,10 +54,7 @@ class Information:
     @cached_property
     def senders(self) -> dict[str, tuple[str, ...]]:
         """Those whom an agent hears, in the order of its inbox."""
-        senders: dict[str, list[str]] = {name: [] for name in self.names}
-        for sender, receiver in self.links:
-            senders[receiver].append(sender)
-        return {name: tuple(heard) for name, heard in senders.items()}
+        return self.graph.ancestors
 
     @cached_property
     def links(self) -> tuple[Link, ...]:
@@ -55,7 +66,8 @@ class Information:
         """In ticks."""
         if not any(edge.delay for edge in self._problem.edges):
             return dict.fromkeys(self.links, 0)
-        return dict(zip(self.links, self.graph.quickest(self.links), strict=True))
+        ticks = (each for name in self.names for each in self.graph.quickest(name))
+        return dict(zip(self.links, ticks, strict=True))
 
     @cached_property
     def delayed(self) -> bool:
@@ -85,3 +97,9 @@ class Information:
             return ()
         more = f", and {len(rounded) - 3} more" if len(rounded) > 3 else ""
         return (f"delays are rounded up to whole ticks of {dt:g} s: {', '.join(rounded[:3])}{more}",)
+
+
+def with_reach(problem: Problem, reach: Reach) -> Problem:
+    """With this reach for every agent, also for those that had their own."""
+    agents = tuple(agent if agent.reach is None else replace(agent, reach=None) for agent in problem.agents)
+    return replace(problem, agents=agents, reach=reach)

@@ -50,6 +50,8 @@ class ProtocolRecord:
 
 def _state_obstacle(asked: Conditions) -> str | None:
     graph = asked.information.graph
+    if graph.limited:
+        return "it needs every descendant to hear an agent, and `reach` limits that"
     if not graph.acyclic:
         return "the graph has a cycle, so S has no inverse"
     if asked.information.delayed and not asked.delay_blind:

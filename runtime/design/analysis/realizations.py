@@ -235,5 +235,5 @@ def _require_plain_graph(design: SwarmGains) -> None:
         raise InputError("this realization needs a graph with no cycle and no delay. Use reduced_innovation.")
     if any(len(design.L[agent.name]) > agent.n for agent in design.problem.agents):
         raise InputError("this realization has no states for `bias_time`. Use reduced_innovation.")
-    if design.information.audience != design.graph.descendants:
+    if design.information.limited:
         raise InputError("this realization needs news to reach every descendant. Use reduced_innovation.")

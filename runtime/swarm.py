@@ -2,8 +2,9 @@
 
 import hashlib
 import math
+from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -33,6 +34,17 @@ from .record.writer import Writer, check_free
 from .settings import Settings, conditions, resolve, shared_settings
 
 
+@dataclass(frozen=True)
+class Prepared:
+    """A run that is checked and designed. Nothing has started, and nothing is written."""
+
+    problem: Problem
+    designed: Design
+    header: Header
+    plants: dict[str, bytes]
+    design_s: float
+
+
 def run_swarm(
     problem: Problem,
     settings: Settings,
@@ -42,9 +54,21 @@ def run_swarm(
     runs: Path = Path("runs"),
 ) -> dict[str, Any]:
     """Run into `out`, or a new folder under `runs`, and return the summary, whatever its status."""
-    began = monotonic()
     if out:
         check_free(out)
+    prepared = prepare(problem, settings, placement, watcher)
+    return fly(prepared, placement, watcher, lambda: Writer.create(out, runs, problem, prepared.header))
+
+
+def prepare(
+    problem: Problem,
+    settings: Settings,
+    placement: Placement,
+    watcher: Watcher,
+    designer: Callable[..., Design] = design,
+) -> Prepared:
+    """Raise InputError for whatever cannot run. `designer` stands in for `design`, to reuse one."""
+    began = monotonic()
     if unknown := [name for name in placement.plants if name != "*" and name not in problem.by_name]:
         raise InputError(
             f"there is a plant for {wording.agents(unknown)}, but only {wording.agents(problem.names)}"
@@ -65,7 +89,7 @@ def run_swarm(
 
     # What can be refused without the design is refused before it. Only the design knows of free motion.
     protocol, rules = arrange(drifts=False, notes=notes)
-    designed = design(
+    designed = designer(
         problem,
         information=information,
         progress=watcher.designing,
@@ -78,10 +102,18 @@ def run_swarm(
     for text in notes:
         watcher.note(text)
     header = _header(designed, settings, protocol, rules, [*problem.notes, *notes])
-    with LiveRun(designed, header, placement, plants, watcher, monotonic() - began) as live:
-        writer = Writer.create(out, runs, problem, header)
+    return Prepared(problem, designed, header, plants, monotonic() - began)
+
+
+def fly(
+    prepared: Prepared, placement: Placement, watcher: Watcher, open_writer: Callable[[], Writer]
+) -> dict[str, Any]:
+    """Start the agents, and return the summary. The writer is opened only once they can start."""
+    designed, header = prepared.designed, prepared.header
+    with LiveRun(designed, header, placement, prepared.plants, watcher, prepared.design_s) as live:
+        writer = open_writer()
         live.callback(writer.close)
-        return live.run(writer, Totals(problem, header))
+        return live.run(writer, Totals(prepared.problem, header))
 
 
 def resume_swarm(path: Path, placement: Placement, watcher: Watcher) -> dict[str, Any]:

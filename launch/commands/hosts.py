@@ -1,7 +1,5 @@
 """`launch agent`, and beside it in the help, `launch coordinator`."""
 
-import sys
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -9,6 +7,7 @@ from typer import Argument, Option
 from ...agents.errors import InputError, SwarmError
 from ..console import note
 from . import options as o
+from .plants import PlantOptions, chosen_plants
 from .swarm import coordinator
 
 
@@ -35,9 +34,9 @@ def agent(
     insecure: o.Insecure = False,
     wait: o.Wait = 120,
     plant: Annotated[str | None, Option(metavar="module:factory", help="Drive an outside plant.")] = None,
+    plant_option: PlantOptions = None,
 ) -> None:
     """Run one agent. It gets its plan from the coordinator, and needs no scenario file."""
-    from ...agents.plants.interface import find_factory
     from ...agents.process.startup import AgentOptions, run_agent
     from ...agents.transport import sockets
     from ...agents.transport.keys import read_key
@@ -57,10 +56,8 @@ def agent(
         sockets.check_free(bind)
     if advertise:
         sockets.split_address(advertise)
-    factory = None
-    if plant:
-        sys.path.append(str(Path.cwd()))
-        factory = find_factory(plant.removeprefix(f"{name}="))
+    chosen = [f"{name}={plant.removeprefix(f'{name}=')}"] if plant else []
+    factory = chosen_plants([name], chosen, plant_option or []).get(name)
 
     options = AgentOptions(name, address, bind, advertise, own_key, guarded, wait)
     stop = run_agent(options, factory, lambda text: note(f"agent {name}: {text}"))

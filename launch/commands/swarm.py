@@ -1,7 +1,6 @@
 """`launch swarm`, `launch coordinator` and `launch resume`: the commands that coordinate a run."""
 
 import inspect
-import sys
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
 from functools import wraps
@@ -13,6 +12,7 @@ from typer import Option
 from ...agents.choices import OnFailure, Precision, Protocol
 from ...agents.errors import InputError
 from . import options as o
+from .plants import PlantOptions, chosen_plants
 
 if TYPE_CHECKING:
     from ...runtime.live import Placement
@@ -128,19 +128,14 @@ def swarm(
             metavar="NAME=module:factory", help="Drive an outside plant; NAME may be * for all. Repeatable."
         ),
     ] = None,
+    plant_option: PlantOptions = None,
 ) -> None:
     """Run a scenario on this machine, one process per agent."""
     from ...runtime.live import Placement
 
-    plants: dict[str, str] = {}
-    for text in plant or []:
-        name, equals, reference = text.rpartition("=")
-        if not equals or name in plants:
-            raise InputError(f"--plant {text}: write NAME=module:factory, once for each agent")
-        plants[name] = reference
-    if plants:
-        sys.path.append(str(Path.cwd()))
-    _run(run, Placement(plants=plants), transport=transport, curve=curve)
+    settings, problem = run.settings(transport=transport, curve=curve), run.problem()
+    plants = chosen_plants(problem.names, plant or [], plant_option or [])
+    _run(run, problem, settings, Placement(plants=plants))
 
 
 Bind = Annotated[str, Option(metavar="ADDR", envvar="SWARMLQG_BIND", help="HOST:PORT at which agents join.")]
@@ -155,7 +150,8 @@ def coordinator(
     wait: o.Wait = 120,
 ) -> None:
     """Coordinate agents that are started separately, with `launch agent`."""
-    _run(run, _network_placement(bind, key, insecure, wait))
+    placement, settings = _network_placement(bind, key, insecure, wait), run.settings()
+    _run(run, run.problem(), settings, placement)
 
 
 def resume(
@@ -191,12 +187,11 @@ def _network_placement(bind: str, key: Path | None, insecure: bool, wait: float)
     return Placement(address, key and read_key(key, for_agent=False), wait)
 
 
-def _run(run: RunOptions, placement: "Placement", **more: Any) -> None:
+def _run(run: RunOptions, problem: "Problem", settings: "Settings", placement: "Placement") -> None:
     from ...runtime.swarm import run_swarm
     from ..progress import Display
     from ..summary import conclude
 
-    settings, problem = run.settings(**more), run.problem()
     with Display() as display:
         summary = run_swarm(problem, settings, placement, display, run.out, run.runs)
     conclude(summary, run.as_json)

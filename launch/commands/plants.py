@@ -1,0 +1,43 @@
+"""The options that choose outside plants, for `launch swarm` and `launch agent`."""
+
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ...agents.errors import InputError
+
+PlantOptions = Annotated[
+    list[str] | None,
+    Option(
+        metavar="[NAME.]KEY=VALUE",
+        help="A keyword argument for the factory, as JSON or text. Repeatable.",
+    ),
+]
+
+
+def chosen_plants(
+    names: Sequence[str], plants: Sequence[str], options: Sequence[str]
+) -> dict[str, Callable[..., Any]]:
+    """By agent, the factory that `--plant NAME=module:factory` gives it, with its options."""
+    from ...agents.plants.options import parse_options, with_options
+
+    factories: dict[str, Callable[..., Any]] = {}
+    for text in plants:
+        name, equals, reference = text.rpartition("=")
+        if not equals or name in factories:
+            raise InputError(f"--plant {text}: write NAME=module:factory, once for each agent")
+        factories[name] = _found(reference)
+    if "*" in factories and "*" not in names:
+        factories = dict.fromkeys(names, factories.pop("*")) | factories
+    return with_options(factories, parse_options(options))
+
+
+def _found(reference: str) -> Callable[..., Any]:
+    from ...agents.plants.interface import find_factory
+
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    return find_factory(reference)

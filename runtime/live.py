@@ -15,6 +15,7 @@ from ..agents.transport.messages import Welcome
 from . import wording
 from .coordinator.blocks import BlockAssembler
 from .coordinator.feed import NominalFeed
+from .coordinator.fork_server import Spares
 from .coordinator.lifecycle import Lifecycle, Supervision
 from .coordinator.loop import Coordinator
 from .coordinator.pool import Pool
@@ -34,6 +35,7 @@ class Placement:
     bind: str | None = None  # an endpoint
     key: Key | None = None
     wait: float = 120.0
+    spares: Spares | None = field(default=None, kw_only=True)  # warm fork servers, for a series of runs
     plants: Mapping[str, str | PlantFactory] = field(default_factory=dict[str, str | PlantFactory])
 
 
@@ -64,7 +66,7 @@ class LiveRun(ExitStack):
                 self._key, keys = (
                     make_keys(designed.information.names) if header.settings.curve else (None, {})
                 )
-                self._pool = Pool(header.settings.transport, keys, plants)
+                self._pool = Pool(header.settings.transport, keys, plants, spares=placement.spares)
                 stack.callback(self._pool.close)
             address = self._pool.address("coordinator") if self._pool else placement.bind
             self._server = AgentServer(address or "", self._key, _largest_report(designed, header.rules))

@@ -1,14 +1,11 @@
 """The coordinator's handle on its fork server and the private folder of a local run."""
 
 import os
-import shutil
+import select
 import signal
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from pathlib import Path
+from time import monotonic
 
 from ...agents.errors import InputError, SwarmError
 from ...agents.plants.interface import PlantFactory, find_factory
@@ -18,10 +15,7 @@ from ...agents.transport import codec
 from ...agents.transport.keys import Key
 from ..settings import Transport
 from .events import Exited
-
-_ONE_THREAD = dict.fromkeys(
-    ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
-)
+from .fork_server import ForkServer, Spares
 
 
 def pickle_plants(plants: Mapping[str, str | PlantFactory]) -> dict[str, bytes]:
@@ -46,42 +40,32 @@ def pickle_plants(plants: Mapping[str, str | PlantFactory]) -> dict[str, bytes]:
 
 
 class Pool:
-    def __init__(self, transport: Transport, keys: Mapping[str, Key], plants: Mapping[str, bytes]) -> None:
+    def __init__(
+        self,
+        transport: Transport,
+        keys: Mapping[str, Key],
+        plants: Mapping[str, bytes],
+        spares: Spares | None = None,
+    ) -> None:
         self._transport, self._keys, self._plants = transport, keys, plants
         self._spawned = 0
         self._unread = b""
         self._unsent = bytearray()
-        # A socket's path holds about 100 bytes.
-        short = len(os.fsencode(tempfile.gettempdir())) < 60
-        self._folder = Path(tempfile.mkdtemp(prefix="swarmlqg-", dir=None if short else "/tmp"))
-        self.events, theirs = os.pipe()
-        try:
-            self._server = subprocess.Popen(
-                [sys.executable, "-P", "-m", forkserver.__name__, str(theirs), str(self._folder)],
-                stdin=subprocess.PIPE,
-                stdout=2,  # what a plant prints must not spoil --json
-                bufsize=0,
-                pass_fds=[theirs],
-                env=os.environ
-                | _ONE_THREAD
-                | {"PYTHONPATH": os.pathsep.join(str(Path(p).resolve()) for p in sys.path)},
-                start_new_session=True,  # Ctrl-C is for the coordinator, which ends the agents in order
-            )
-        except OSError as error:
-            os.close(self.events)
-            shutil.rmtree(self._folder)
-            raise SwarmError(f"cannot start the agents: {error.strerror}") from None
-        finally:
-            os.close(theirs)
-        assert self._server.stdin
-        self._orders = self._server.stdin
-        os.set_blocking(self._orders.fileno(), False)
+        self._living = 0  # children whose end has not been reported
+        self._spares = spares
+        self._server = spares.take() if spares else ForkServer()
+        self.events, self._orders, self._folder = (
+            self._server.events,
+            self._server.orders,
+            self._server.folder,
+        )
 
     def address(self, label: str) -> str:
         return f"ipc://{self._folder}/{label}" if self._transport == "ipc" else "tcp://127.0.0.1:0"
 
     def replace(self, name: str, pass_code: str | None, coordinator: str) -> None:
         self._spawned += 1
+        self._living += bool(pass_code)
         bind = self.address(str(self._spawned))
         options = AgentOptions(name, coordinator, bind, key=self._keys.get(name), pass_code=pass_code or "")
         self._unsent += codec.encode(forkserver.Spawn(options, bool(pass_code), self._plants.get(name)))
@@ -97,6 +81,7 @@ class Pool:
         if not (data := os.read(self.events, 1 << 16)):
             raise SwarmError("the process that starts the agents has died")
         *lines, self._unread = (self._unread + data).split(b"\n")
+        self._living -= len(lines)
         for line in lines:
             pass_code, status = line.decode().split(" ", 1)
             if status.isdigit():
@@ -108,15 +93,20 @@ class Pool:
                 yield Exited(pass_code, f"could not be started ({status})", abrupt=True)
 
     def close(self) -> None:
-        """Leave no process and no socket file."""
-        self._orders.close()
-        os.close(self.events)
+        """Leave no process and no socket file, unless the server goes back to the spares."""
+        reusable = False
         try:
-            clean = self._server.wait(3 * (forkserver.GRACE + 0.005 * self._spawned) + 1) == 0
-        except subprocess.TimeoutExpired:
-            clean = False
-        if not clean:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._server.pid, signal.SIGKILL)
-            self._server.wait()
-        shutil.rmtree(self._folder, ignore_errors=True)
+            reusable = bool(self._spares) and self._all_ended()
+        finally:
+            if self._spares and reusable:
+                self._spares.keep(self._server)
+            else:
+                self._server.close(self._spawned)
+
+    def _all_ended(self) -> bool:
+        deadline, poller = monotonic() + forkserver.GRACE, select.poll()
+        poller.register(self.events, select.POLLIN)
+        with suppress(SwarmError):
+            while self._living and poller.poll(1000 * max(deadline - monotonic(), 0)):
+                list(self.exits())
+        return not (self._living or self._unsent)

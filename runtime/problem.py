@@ -11,6 +11,8 @@ from scipy.sparse import csr_array
 from ..agents.arrays import Array, Index, spans
 from ..agents.choices import Estimator, Protocol
 from ..agents.errors import InputError
+from . import wording
+from .html_table import html_table
 from .ticks import whole_ticks
 
 Time: TypeAlias = Literal["continuous", "discrete"]
@@ -48,6 +50,9 @@ class Agent:
     u_min: Array | None = None
     u_max: Array | None = None
     envelope: Array | None = None
+    # For labels only: nothing is converted. An empty one is no unit.
+    state_units: tuple[str, ...] = ()
+    input_units: tuple[str, ...] = ()
 
     @property
     def joins(self) -> bool:
@@ -148,6 +153,22 @@ class Problem:
     refresh: float | None = None  # under a tolerance, the longest silence in seconds
     # If this problem has its actuators' states written out, the one that it was made from.
     origin: "Problem | None" = field(default=None, repr=False)
+
+    def _repr_html_(self) -> str:
+        heard: dict[str, dict[str, None]] = {name: {} for name in self.names}
+        for edge in self.edges:
+            heard[edge.target][edge.source] = None
+        count, edges = len(self.agents), len(self.edges)
+        return html_table(
+            f"Problem {self.name}: {count:,} agent{'s' * (count != 1)}, {edges:,} edge{'s' * (edges != 1)}, "
+            f"{self.ticks:,} ticks of {self.dt:g} s",
+            ["agent", "states", "inputs", "measurements", "edges from"],
+            [
+                (a.name, a.n, a.m, a.p, wording.agents(heard[a.name], 4) if heard[a.name] else "")
+                for a in self.agents
+            ],
+            self.notes,
+        )
 
     @property
     def stated(self) -> "Problem":

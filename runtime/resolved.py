@@ -30,7 +30,7 @@ _NUMBERS = ("reach", "bias_time", "join_time", "lag", "latency")
 _BOUNDS = {"u_min": -np.inf, "u_max": np.inf, "envelope": np.inf}  # and what null stands for
 _ARRAYS = ("A", "B", "C", "W", "V", "U", "x0")
 _COSTS = ("Q", "R", "N", "terminal")
-_LABELS = ("slot", "position", "state_names", "input_names")
+_LABELS = ("slot", "position", "state_names", "input_names", "state_units", "input_units")
 _ALWAYS_DENSE = 400  # up to this many numbers, rows are the easier form to read
 
 

@@ -265,15 +265,7 @@ class _AgentReader:
                 fields["x0"] = read_vector(given.value, n, self.context)
         if "P0" in self.given:
             fields["P0"] = self.intensity("P0", n, f"A is {n}x{n}")[0]
-        for role, size, noun in (("state_names", n, "state"), ("input_names", m, "input")):
-            if role in self.given:
-                with self.checking(role) as given:
-                    if len(given.value) == size:
-                        fields[role] = given.value
-                    # A built-in model's labels lapse when its sizes are overridden, any model's with `B: []`.
-                    elif given.at and (size or self.is_own(role) or "B" not in self.given):
-                        cause = f"it has {counted(len(given.value), 'name')} for {counted(size, noun)}"
-                        raise Fault(cause, f"Give one name for each {noun}.")
+        fields |= self.labels("state", n) | self.labels("input", m)
         if "position" in self.given:
             with self.checking("position") as given:
                 fields["position"] = position = given.value
@@ -291,6 +283,23 @@ class _AgentReader:
         fields |= {role: self.given[role].value for role in _PLAIN if role in self.given}
         fields |= self.bounds(n, m)
         return Agent(self.name, **fields)
+
+    def labels(self, noun: str, size: int) -> dict[str, tuple[str, ...]]:
+        """The names and the units of its states, or of its inputs."""
+        found: dict[str, tuple[str, ...]] = {}
+        for role, kind in ((f"{noun}_names", "name"), (f"{noun}_units", "unit")):
+            if role in self.given:
+                with self.checking(role) as given:
+                    if len(given.value) == size:
+                        found[role] = given.value
+                    # A built-in model's labels lapse when its sizes are overridden, any model's with `B: []`.
+                    elif given.at and (size or self.is_own(role) or "B" not in self.given):
+                        cause = f"it has {counted(len(given.value), kind)} for {counted(size, noun)}"
+                        raise Fault(cause, f"Give one {kind} for each {noun}.")
+        # Signals that were given other names may be other quantities than the built-in model's.
+        if f"{noun}_units" in found and not self.given[f"{noun}_units"].at and self.given[f"{noun}_names"].at:
+            del found[f"{noun}_units"]
+        return found
 
     def bounds(self, n: int, m: int) -> dict[str, Array]:
         found: dict[str, Array] = {}

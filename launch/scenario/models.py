@@ -38,6 +38,8 @@ def _uav() -> dict[str, Any]:
         "position": (0, 1),
         "state_names": ("east", "north", "v_east", "v_north"),
         "input_names": ("a_east", "a_north"),
+        "state_units": ("m", "m", "m/s", "m/s"),
+        "input_units": ("m/s²",) * 2,
     }
 
 
@@ -53,6 +55,8 @@ def _crazyflie() -> dict[str, Any]:
         "position": (0, 1, 2),
         "state_names": crazyflie.STATE_NAMES,
         "input_names": crazyflie.INPUT_NAMES,
+        "state_units": ("m",) * 3 + ("rad",) * 3 + ("m/s",) * 3 + ("rad/s",) * 3,
+        "input_units": ("N",) * 4,
     }
 
 
@@ -68,6 +72,8 @@ def _car() -> dict[str, Any]:
         "position": (0,),
         "state_names": ("position", "speed", "drive"),
         "input_names": ("torque",),
+        "state_units": ("m", "m/s", "m/s²"),
+        "input_units": ("N m",),
     }
 
 
@@ -85,6 +91,8 @@ def _satellite() -> dict[str, Any]:
         "position": (0, 1, 2),
         "state_names": ("radial", "along", "cross", "v_radial", "v_along", "v_cross"),
         "input_names": ("f_radial", "f_along", "f_cross"),
+        "state_units": ("m",) * 3 + ("m/s",) * 3,
+        "input_units": ("N",) * 3,
     }
 
 

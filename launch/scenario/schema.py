@@ -32,6 +32,7 @@ from .values import (
     Positive,
     Seconds,
     Share,
+    Unit,
     Whole,
     is_null,
     names_or_keys,
@@ -113,6 +114,8 @@ class AgentKeys(Keys):
     slot: tuple[Number, ...] | None = _key("Where plots draw the agent when its position is 0.", max_length=3)
     state_names: tuple[Name, ...] | None = _key("A label for each state.")
     input_names: tuple[Name, ...] | None = _key("A label for each input.")
+    state_units: tuple[Unit, ...] | None = _key('The unit of each state, for labels. "" is none.')
+    input_units: tuple[Unit, ...] | None = _key('The unit of each input, for labels. "" is none.')
     reach: Edges | None = _key("How many listed edges its news travels, in place of the scenario's.")
     bias_time: Period | None = _key("Seconds in which it learns a steady push, such as wind.")
     join_time: Period | None = _key("Seconds in which it flies to its slot, from where it is first measured.")

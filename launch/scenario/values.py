@@ -45,6 +45,10 @@ def _by_name(value: Any) -> Any:
     return _named(value.items()) if isinstance(value, Mapping) else value
 
 
+def _unit(value: Any) -> str:
+    return "" if is_null(value) or (isinstance(value, str) and not value.strip()) else _name(value)
+
+
 def names_or_keys(value: Any) -> Any:
     """A plain list of names is enough when all take the scenario's `model`."""
     if isinstance(value, list | tuple | range):
@@ -122,6 +126,7 @@ _MATRIX_FORMS = [
 ]
 
 Name = Annotated[str, BeforeValidator(_name), WithJsonSchema(NAME)]
+Unit = Annotated[str, BeforeValidator(_unit), WithJsonSchema({"type": ["string", "number", "null"]})]
 ByName = Annotated[dict[str, _T], BeforeValidator(_by_name)]
 Matrix = Annotated[Any, WithJsonSchema({"anyOf": _MATRIX_FORMS})]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]

@@ -3,12 +3,12 @@
 import logging
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...agents.errors import InputError
-from ...runtime.problem import Problem, Source
+from ...runtime.problem import Edge, Problem, Source
 from ..examples import EXAMPLES, example_path
 from . import limits
 from .assemble import assemble
@@ -21,7 +21,7 @@ from .formats.json_document import parse_json
 from .formats.text import read_text, suggest_file
 from .models import BUILT_IN
 from .roster import read_scenario
-from .schema import GraphKeys
+from .schema import GraphKeys, Scenario
 from .systems import without_systems
 from .validation import validate_options
 
@@ -55,8 +55,13 @@ def load(path: str | os.PathLike[str], *, model: str | None = None, **overrides:
     return _logged(read(path, model, overrides).problem)
 
 
-def read(path: str | os.PathLike[str], model: str | None, overrides: Mapping[str, Any]) -> Reading:
-    """As `load`, for callers that show the notes themselves."""
+def read(
+    path: str | os.PathLike[str],
+    model: str | None,
+    overrides: Mapping[str, Any],
+    parse: Callable[[Mapping[str, Any], Context], tuple[Scenario, list[Edge]]] = read_scenario,
+) -> Reading:
+    """As `load`, for callers that show the notes themselves. A study changes keys in its own `parse`."""
     options = validate_options(overrides)
     context = Context()
     file = _locate(Path(path), context)
@@ -68,7 +73,7 @@ def read(path: str | os.PathLike[str], model: str | None, overrides: Mapping[str
         if model not in (known := [*BUILT_IN, *(own if isinstance(own, dict) else ())]):
             raise InputError(f"option --model: unknown model {model!r}. {suggest(model, known, 'models')}")
         data["model"] = model
-    scenario, edges = read_scenario(data, context)
+    scenario, edges = parse(data, context)
     del data  # a million edges as text are a third of the memory
     if model and not any(keys.takes_default_model() for keys in (scenario.agents or {}).values()):
         raise InputError(

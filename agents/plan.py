@@ -107,6 +107,7 @@ class Inlink:
     pick: Index | None = None
     # With free motion: the matrix that carries this agent's η and ν̃ over a tick with no message.
     continuation: Array | None = None
+    refresh: int = 0  # under a tolerance, the sender's; 0: every tick has a message
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +126,16 @@ class Push:
     start: int
     stop: int
     dx: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SendRule:
+    """Under a tolerance. δ is what the receivers hold, less the requests that are due, end to end."""
+
+    allowance: float  # what the agent may spend a tick
+    weight: Array  # a tick's silence costs δ' weight δ
+    mend: Array  # from δ to what the agent adds to its own input
+    refresh: int  # the most ticks from one message on a link to the next
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -171,6 +182,7 @@ class Plan:
     nominal: bool = False  # whether it regulates about a nominal motion, which comes block by block
     schedule: GainSchedule | None = None
     vehicle: Vehicle = Vehicle()
+    send_rule: SendRule | None = None
 
     @property
     def own_model(self) -> PlantModel:

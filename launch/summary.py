@@ -30,6 +30,9 @@ def print_summary(summary: dict[str, Any]) -> None:
     )
     if ticks:
         _print_costs(summary["cost"])
+        if settings.get("tolerance"):
+            _print_silence(summary)
+        out.print()
         _print_links(summary["links"], ticks)
         if settings["realtime"]:
             _print_deadlines(summary["agents"], ticks)
@@ -53,7 +56,24 @@ def _print_costs(cost: dict[str, float | None]) -> None:
     out.print(f"Optimum   {optimal}, between centralized {centralized} and isolated {isolated}")
     if cost.get("nominal"):
         out.print(f"Nominal   {_figure(cost['nominal'])} of each is for the route and the start")
-    out.print()
+
+
+def _print_silence(summary: dict[str, Any]) -> None:
+    cost, settings, links = summary["cost"], summary["settings"], summary["links"]
+    sent, refreshes = (
+        sum(link["sent"]["messages"] for link in links),
+        sum(link["refreshes"] for link in links),
+    )
+    share = cost["silence"] / (cost["optimal"] or 1)
+    out.print(
+        f"Silence   adds {_figure(cost['silence'])} to the prediction: {share:.3%} "
+        f"of the optimum, with {settings['tolerance']:.3%} allowed\n"
+        f"          {sent / max(len(links) * summary['ticks'], 1):.1%} of the messages were sent, "
+        f"{refreshes:,} of them only to refresh a link after {settings['refresh']:g} s"
+    )
+    if markers := sum(link["sync"]["messages"] for link in links):
+        size = sum(link["sync"]["wire_bytes"] for link in links)
+        out.print(f"          lock-step also sent {markers:,} markers ({size:,} bytes); real time sends none")
 
 
 def _print_links(links: list[dict[str, Any]], ticks: int) -> None:

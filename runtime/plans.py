@@ -58,6 +58,7 @@ class Planner:
             "limits": any(agent.u_min is not None or agent.u_max is not None for agent in problem.agents),
             "envelope": any(agent.envelope is not None for agent in problem.agents),
             "join": design.joins,
+            "silence": design.send_rules,
         }
         return frozenset(feature for feature, used in needed.items() if used)
 
@@ -99,6 +100,7 @@ class Planner:
             nominal=design.nominal is not None,
             schedule=design.schedules.get(name),
             vehicle=self._vehicle(name, model),
+            send_rule=design.send_rules.get(name),
         )
 
     def _vehicle(self, name: str, model: PlantModel) -> Vehicle:
@@ -171,6 +173,7 @@ class Planner:
             weight=weight,
             pick=self._pick(source, target) if self._protocol.law.broadcasts else None,
             continuation=self._continuation(source, target),
+            refresh=rule.refresh if (rule := self._design.send_rules.get(source)) else 0,
         )
 
     def _layout(self, name: str) -> tuple[dict[str, slice], dict[str, slice]]:
@@ -222,7 +225,9 @@ class Planner:
         graph = self._design.graph
         if not self._protocol.law.relays:
             # With the current estimator a message leaves only after the tick has begun.
-            return dict.fromkeys(graph.names, 0.85 if self._design.immediate else 0.5)
+            # Under a tolerance most ticks wait it out, since nothing comes.
+            late = self._design.immediate and not self._design.send_rules
+            return dict.fromkeys(graph.names, 0.85 if late else 0.5)
         below = dict.fromkeys(graph.names, 0)
         for name in reversed(graph.order):
             below[name] = max((below[j] + 1 for j in graph.descendants[name][1:]), default=0)

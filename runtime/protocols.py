@@ -58,6 +58,8 @@ def _state_obstacle(asked: Conditions) -> str | None:
         return "it assumes instant links, and these have delays"
     if any(agent.bias_time and agent.m for agent in asked.problem.agents):
         return "its equations have no room for the push that `bias_time` learns"
+    if asked.problem.tolerance:
+        return "under a tolerance receivers hold a request, and it sends none"
     if asked.continues_free_motion:
         return "the swarm drifts freely, and it cannot carry that motion on while a message is missing"
     if graph.amplification > AMPLIFICATION_LIMIT[asked.precision]:
@@ -66,7 +68,7 @@ def _state_obstacle(asked: Conditions) -> str | None:
     return None
 
 
-# A run that names none takes the first that can serve.
+# A run that names none takes the first that can serve, or under a tolerance the smallest.
 PROTOCOLS: dict[Protocol, ProtocolRecord] = {
     record.name: record
     for record in [
@@ -79,7 +81,7 @@ PROTOCOLS: dict[Protocol, ProtocolRecord] = {
 
 def choose_protocol(asked: Conditions, notes: list[str]) -> Protocol:
     """The problem's, or else the first that can serve. Raises InputError if the problem's cannot."""
-    wanted = asked.problem.protocol or next(iter(PROTOCOLS))
+    wanted = asked.problem.protocol or ("input" if asked.problem.tolerance else next(iter(PROTOCOLS)))
     if (obstacle := PROTOCOLS[wanted].obstacle(asked)) is None:
         return wanted
     able: list[Protocol] = [name for name, record in PROTOCOLS.items() if record.obstacle(asked) is None]

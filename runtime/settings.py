@@ -107,6 +107,7 @@ def resolve(
         "in real time": settings.realtime,
         "to outside plants": outside,
         "to a graph with a cycle": not information.graph.acyclic,
+        "under a tolerance": bool(problem.tolerance),
         "to lossy links": _is_lossy(problem, settings),
     }
     obstacle = next((text for text, holds in obstacles.items() if holds), None)

@@ -41,11 +41,16 @@ class Verification:
     unchecked_plants: tuple[str, ...]
     damage: str | None
     departures: tuple[str, ...] = ()  # from the design, which are why some inputs are unchecked
+    silence: Worst | None = None  # what each sender says that it paid, against what its silence cost
 
     @property
     def checks(self) -> dict[str, Worst]:
         """The checks that were made, by what they compare."""
-        both = {"u against the global controller": self.inputs, "x and y against the plants": self.plants}
+        both = {
+            "u against the global controller": self.inputs,
+            "x and y against the plants": self.plants,
+            "the certified cost of silence": self.silence,
+        }
         return {what: worst for what, worst in both.items() if worst}
 
     @property
@@ -79,10 +84,11 @@ def verify(record: Record) -> Verification:
     if header.settings.delay_blind:
         problem = replace(problem, edges=tuple(replace(edge, delay=0.0) for edge in problem.edges))
     designed = design(problem, ticks=header.rules.ticks)
-    replay = Replay(designed)
+    replay = Replay(designed, rounded=header.settings.precision != "float64")
     departures = _departures(record)
     unchecked = set[str]().union(*departures.values())
     inputs = {a.name: _Errors(a.name) for a in problem.agents if a.m and a.name not in unchecked}
+    accounts = {name: _Errors(name) for name in designed.send_rules if name not in unchecked}
     plants = {
         name: _Plant(
             name,
@@ -95,7 +101,11 @@ def verify(record: Record) -> Verification:
     }
     with np.errstate(invalid="ignore", over="ignore"):
         for block in record.blocks():
-            demanded = replay.inputs(block.y, block.u)
+            demanded = replay.inputs(block.y, block.u, block.spending)
+            for name, errors in accounts.items():
+                stated = block.spending[name].paid if name in block.spending else math.nan
+                errors.add(block.tick, np.array([[stated]]), np.array([[replay.paid[name]]]))
+                errors.scale = max(errors.scale, designed.send_rules[name].allowance * len(block.u))
             for name, errors in inputs.items():
                 errors.add(
                     block.tick, block.u[:, problem.u_slices[name]], demanded[:, problem.u_slices[name]]
@@ -110,6 +120,8 @@ def verify(record: Record) -> Verification:
     stated, measured = record.summary["cost"]["measured"], totals.cost.mean
     if not damage and measured and not (stated is not None and math.isclose(stated, measured)):
         damage = f"the summary gives the measured cost as {stated}, and the blocks as {measured}"
+    if not damage and not math.isclose(stated := record.summary["cost"].get("silence") or 0, totals.silence):
+        damage = f"the summary gives the cost of silence as {stated}, and the blocks as {totals.silence}"
     return Verification(
         record.ticks,
         _worst(list(inputs.values())) if record.ticks else None,
@@ -118,6 +130,7 @@ def verify(record: Record) -> Verification:
         tuple(name for name in problem.names if name not in plants),
         damage,
         tuple(departures),
+        _worst(list(accounts.values())) if record.ticks else None,
     )
 
 
@@ -140,7 +153,7 @@ def _departures(record: Record) -> dict[str, set[str]]:
             link[1] for link in tallies if settings.delay_blind and information.delays[link]
         },
         f"messages were rounded to {settings.precision}": {
-            link[1] for link in tallies if settings.precision != "float64"
+            link[1] for link in tallies if settings.precision != "float64" and not record.problem.tolerance
         },
     }
     return {cause: information.moved_by(names) for cause, names in struck.items() if names}

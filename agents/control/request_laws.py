@@ -28,6 +28,10 @@ class RequestLaw(Law):
         """The message that tells each strict descendant its request."""
 
     @abstractmethod
+    def requests_in(self, message: Array) -> Array:
+        """The requests that the strict descendants make of this message, end to end."""
+
+    @abstractmethod
     def heard(self, inbox: Array) -> Array:
         """The sum of the ancestors' requests."""
 
@@ -62,6 +66,9 @@ class InputLaw(RequestLaw):
     def encode(self, eta: Array, nu: Array) -> Array:
         return self.requests.of_all(eta, nu)[self.m :]
 
+    def requests_in(self, message: Array) -> Array:
+        return message
+
     def heard(self, inbox: Array) -> Array:
         return self._summed(inbox, self.m)
 
@@ -85,6 +92,11 @@ class InnovationLaw(RequestLaw):
 
     def encode(self, eta: Array, nu: Array) -> Array:
         return np.concatenate([eta, nu])[self._by_descendant]
+
+    def requests_in(self, message: Array) -> Array:
+        both = np.zeros(sum(self.plan.F.shape))
+        both[self._by_descendant] = message
+        return self.requests.of_all(*np.split(both, [self.plan.F.shape[1]]))[self.m :]
 
     def heard(self, inbox: Array) -> Array:
         total = self._summed(inbox, self.n + self.m)

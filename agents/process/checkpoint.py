@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..arrays import Array
+from ..control.silence import GateState
 from ..transport import codec
 from ..transport.subscriber import LinkState
 
@@ -17,6 +18,7 @@ class StepperState:
     message: Array | None = None  # if it is sent ahead; None: form it again
     covariance: Array | None = None  # of the filter's error; None: the steady one
     joining: Array | None = None  # the tick at which it set out for its slot, and from which offset
+    gate: GateState | None = None
 
 
 @dataclass(frozen=True, eq=False)

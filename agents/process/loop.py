@@ -15,6 +15,7 @@ from ..errors import SwarmError
 from ..plan import WINDOW, Plan, SharedSettings
 from ..transport import codec
 from ..transport.frames import table
+from ..transport.holding import HoldingSubscriber
 from ..transport.inbox import Inbox
 from ..transport.keys import Key
 from ..transport.messages import (
@@ -72,7 +73,10 @@ class AgentLoop:
         self._rules, self._uplink, self._stepper, self._publisher = rules, uplink, stepper, publisher
         self._coordinator_lives = coordinator_lives
         self._links = {
-            link.source: Subscriber(context, link, welcome, key, self._stalled) for link in plan.inlinks
+            link.source: (HoldingSubscriber if link.refresh else Subscriber)(
+                context, link, welcome, key, self._stalled
+            )
+            for link in plan.inlinks
         }
         inbox = Inbox(stepper.buffer, rules, list(self._links.values()), stepper.law)
         self._stand_ins = {source: each for source, each in inbox.stand_ins.items() if each.follows}
@@ -122,11 +126,12 @@ class AgentLoop:
         stepper, pace, send = self._stepper, self._pace, self._publisher.send
         if self._stride > 1:
             return [pace.receive, stepper.run, send]
+        sending = [stepper.decide, send] if stepper.gate else [send]
         stages = [
-            send if stepper.sends is Sends.AHEAD else None,
+            *sending * (stepper.sends is Sends.AHEAD),
             pace.start,
             stepper.measure,
-            send if stepper.sends is Sends.AFTER_MEASURING else None,
+            *sending * (stepper.sends is Sends.AFTER_MEASURING),
             pace.receive,
             stepper.run,
             send if stepper.sends is Sends.AFTER_RECEIVING else None,
@@ -164,6 +169,8 @@ class AgentLoop:
 
     def _report(self, epoch: int, start: int, rows: Array) -> None:
         received = [link.take_tally() for link in self._links.values()]
+        spending = self._stepper.gate and self._stepper.gate.take_spending()
+        sync = self._publisher.take_sync()
         sent, saved = self._publisher.take_tally(len(rows)), self._save()
         timing, missed = self._pace.take_timing(len(rows))
         refused, self._publisher.refused = self._publisher.refused, 0
@@ -189,6 +196,8 @@ class AgentLoop:
                 timing=timing,
                 fit=fit,
                 final=final,
+                spending=spending,
+                sync=sync,
             )
 
         self._unsent.append(report)

@@ -51,6 +51,7 @@ class SimulationStepper(Stepper):
             return
         for k in range(self._linear_steps(row, count), count):
             self._sense(tick + k, row + k)
+            self.decide(tick + k, row + k, 1)
             self.step(tick + k, row + k)
             self._limit(tick + k, row + k)
             self.pulse()
@@ -58,7 +59,7 @@ class SimulationStepper(Stepper):
     def _linear_steps(self, row: int, count: int) -> int:
         """Take the steps as one linear map, and return how many of them that was right for."""
         varies = self.law.filter.covariance is not None or (self._joining and self._joining.waits)
-        if self._tick_map.matrix is None or self._announce or varies:
+        if self._tick_map.matrix is None or self._announce or self.gate or varies:
             return 0
         if self._scan and count >= SCAN_LIMIT:
             self._scan.steps(row, count)

@@ -5,6 +5,7 @@ import socket
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..plants.interface import PlantFactory
 from ..transport.keys import Key
 from ..transport.messages import FEATURES, VERSION, Bound, Hello, Leave, Stop, Welcome
 from ..transport.publisher import Publisher
+from ..transport.quiet import QuietPublisher
 from ..transport.sockets import (
     ALL_ADDRESSES,
     Context,
@@ -101,7 +103,10 @@ def _take_part(
             stepper = OutsideStepper(plan, rules, factory) if factory else SimulationStepper(plan, rules)
             stack.callback(stepper.close)
             bind = options.bind or listening_endpoint(f"{_own_host(options)}:0", guarded=options.guarded)
-            publisher = Publisher(
+            make = Publisher
+            if stepper.gate:
+                make = partial(QuietPublisher, sends=stepper.gate.sends, outside=stepper.apply is not None)
+            publisher = make(
                 context,
                 bind,
                 welcome,

@@ -14,6 +14,8 @@ from ..control.joining import Joining
 from ..control.law import Sends
 from ..control.laws import law_for
 from ..control.monitor import FitMonitor
+from ..control.request_laws import RequestLaw
+from ..control.silence import SendGate
 from ..plan import Plan, SharedSettings
 from ..randomness import save_stream, stream
 from .checkpoint import StepperState
@@ -26,7 +28,8 @@ Stage: TypeAlias = Callable[[int, int, int], object]  # of the first tick, its r
 
 class Stepper(ABC):
     """The state's columns are the law's, then `pushed`, then the plant's. The drive ends with the push,
-    the nominal's y and u, and the input really applied less the one asked for, where there are any.
+    the nominal's y and u, the input really applied less the one asked for, and the miss that silence causes,
+    where there are any.
     """
 
     # What is done before the messages of a tick are received, and after its own are sent.
@@ -52,12 +55,17 @@ class Stepper(ABC):
         self._noise_unit = max(rules.noise, 1.0)  # noise that was asked for is no misfit
         self._rng = stream(rules.seed, plan.name)
 
+        self.gate, self._decided = None, -1
+        if plan.send_rule and isinstance(law, RequestLaw):
+            self.gate = SendGate(law, plan.send_rule, rules.precision, self.chunk)
+
         pushes = bool(plan.pushes)
         state = [len(law.start), law.filter.size * pushes, plant_states]
         inbox = sum(link.numbers for link in plan.inlinks)
         self._joining = plan.vehicle.join and Joining(plan.vehicle.join)
         self._has_nominal, self._clips = plan.nominal or bool(self._joining), clips
         drives = [drive, law.n * pushes, (len(plan.model.C) + law.m) * self._has_nominal, law.m * clips]
+        drives.append(self.gate.size if self.gate else 0)
         self.buffer = buffer = TickBuffer(
             self.chunk,
             message=law.parts[-1].stop if law.parts else 0,
@@ -69,7 +77,7 @@ class Stepper(ABC):
         )
         self._reads = buffer.rows[:-1, buffer.state.start :]
         self._s, self._pushed, self._x, self._inbox, self._drive, *others = spans([*state, inbox, *drives])
-        self._push, self._nominal, self._excess = others
+        self._push, self._nominal, self._excess, self._miss = others
         self._nominal_states = np.zeros((self.chunk, len(plan.own_model.A)))  # for the envelope
         self._missing = np.zeros((self.chunk, len(plan.model.C)), bool)  # what the filter did without
 
@@ -112,6 +120,12 @@ class Stepper(ABC):
     def step(self, tick: int, row: int) -> None:
         """One tick, once the filter is prepared for it."""
         (self._tick_map.step if self.law.filter.steady else self._tick_map.by_equations)(tick, row)
+
+    def decide(self, tick: int, row: int, count: int) -> None:
+        """Under a tolerance, once this tick's message is formed: choose who gets it."""
+        if self.gate and self._decided != tick:
+            message = self.buffer.rows[row + self.first_message_row, self.buffer.message]
+            self._reads[row, self._miss], self._decided = self.gate.decide(tick, row, message), tick
 
     def _applied(self, tick: int, row: int, applied: Array) -> None:
         """Take the tick's step again, now that the plant gets another input than was asked for."""
@@ -176,6 +190,7 @@ class Stepper(ABC):
             message=buffer.rows[0, buffer.message].copy() if self.sends is Sends.AHEAD else None,
             covariance=self.law.filter.covariance,
             joining=self._joining.state if self._joining else None,
+            gate=self.gate and self.gate.save(),
         )
 
     def restore(self, tick: int, saved: StepperState) -> None:
@@ -189,7 +204,9 @@ class Stepper(ABC):
         self.law.filter.covariance = saved.covariance
         if self._joining:
             self._joining.state = np.empty(0) if saved.joining is None else saved.joining
-        self.clipped = 0
+        if self.gate and saved.gate:
+            self.gate.restore(saved.gate)
+        self.clipped, self._decided = 0, -1
         self.monitor.reset()
 
     def close(self) -> None:  # noqa: B027
@@ -208,7 +225,11 @@ class Stepper(ABC):
         news = self._news(tick, read, y)
         asked = law.control(tick, s, news, inbox)
         excess = read[self._excess] if self._clips else np.zeros_like(asked)
+        mend, moved = self.gate.answer(read[self._miss]) if self.gate else (None, None)
+        asked = asked if mend is None else asked + mend
         s_next = law.advance(tick, s, news, inbox, asked, excess)
+        if moved is not None:
+            s_next[law.filter.size :] += moved
         match self.sends:
             case Sends.AHEAD:
                 message = law.message(tick + 1, s_next, None, inbox)

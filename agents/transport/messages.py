@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from ..arrays import Array, Index
+from ..control.silence import Spending
 from ..plan import Plan, SharedSettings
 from . import codec
 
@@ -21,6 +22,7 @@ FEATURES = (
     "limits",
     "envelope",
     "join",
+    "silence",
 )
 
 
@@ -72,6 +74,8 @@ class Report:
     timing: Array  # in real time, each tick's [jitter, latency]
     fit: tuple[float, int] = (0.0, 0)  # the sum of its squared whitened innovations, and their number
     final: Array | None = None  # at the end of a horizon, the state after the last tick
+    spending: Spending | None = None  # of a sender under a tolerance
+    sync: Index | None = None  # and its markers: a row of frames.Count for each strict descendant
 
 
 @dataclass(frozen=True)

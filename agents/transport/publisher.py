@@ -6,6 +6,7 @@ import msgpack
 import numpy as np
 import zmq
 
+from ..arrays import Index
 from ..buffer import TickBuffer
 from ..choices import Precision
 from ..plan import WINDOW
@@ -105,17 +106,21 @@ class Publisher:
         self._awaited = [name for name in self._names if name not in gone]
         self._clear_tally()
 
+    def take_sync(self) -> Index | None:
+        """As `take_tally`, for the markers of a publisher that may keep silent."""
+        return None
+
     def _clear_tally(self) -> None:
         for lengths in self._lengths:
             lengths.clear()
 
     def take_tally(self, ticks: int) -> list[list[int]]:
         """A row for each strict descendant, for the `ticks` since the last call."""
-        size = np.dtype(frames.DTYPES[self._precision]).itemsize * ticks
-        rows = [
-            [*frames.tally(lengths, size * (part.stop - part.start), self.gate is not None), 0, 0, 0]
-            for lengths, part in zip(self._lengths, self._parts, strict=True)
-        ]
+        size = np.dtype(frames.DTYPES[self._precision]).itemsize
+        rows: list[list[int]] = []
+        for lengths, part in zip(self._lengths, self._parts, strict=True):
+            payload = size * (part.stop - part.start) * (ticks if self._batched else sum(lengths.values()))
+            rows.append([*frames.tally(lengths, payload, self.gate is not None), 0, 0, 0])
         self._clear_tally()
         # Under `state` one topic serves them all, and ZeroMQ sends each its copy.
         return rows * len(self._names) if len(rows) == 1 else rows

@@ -29,6 +29,9 @@ class LinkBroken(Exception):
 class LinkState:
     held: tuple[bytes | None, ...]
     losses: tuple[str, bool] | None
+    last: tuple[int, bytes] | None = (
+        None  # on a link that may keep silent: the tick and payload that it holds
+    )
 
 
 def _nobody(_flags: int) -> bytes:

@@ -25,7 +25,7 @@ def payload(
     graph: options.ScenarioFile,
     model: options.ModelName = None,
     sweep: Annotated[
-        bool, Option("--sweep", help="Trade bytes for cost, over precisions and tick lengths.")
+        bool, Option("--sweep", help="Trade bytes for cost, over precision, tick, reach and tolerance.")
     ] = False,
     protocol: Annotated[
         list[_Protocol] | None, Option(help="Repeatable. Default: all three, or input in a sweep.")
@@ -37,6 +37,13 @@ def payload(
     dt: Annotated[
         list[float] | None,
         Option("--dt", metavar="S", help="Tick length. Repeatable in a sweep, which tries five by default."),
+    ] = None,
+    reach: Annotated[
+        list[str] | None, Option(metavar="K", help="How many edges news travels. Repeatable in a sweep.")
+    ] = None,
+    tolerance: Annotated[
+        list[float] | None,
+        Option(metavar="T", help="Share of the optimum to spend on silence. Repeatable in a sweep."),
     ] = None,
     ticks: Annotated[
         int | None, Option(metavar="N", help="Length of each run. Default: 5,000 or fewer.")
@@ -53,14 +60,33 @@ def payload(
     """Compare the protocols' bytes and costs, as predicted and as measured in real runs."""
     from ...runtime.settings import Settings
     from ..payload import outputs, tables
-    from ..payload.study import Study, default_tick_lengths, default_ticks
+    from ..payload.runs import (
+        TOLERANCES,
+        PayloadRuns,
+        default_reaches,
+        default_tick_lengths,
+        default_ticks,
+        frontier_rows,
+    )
+    from ..scenario.validation import validate_options
 
     tick_lengths, paths = list(dict.fromkeys(dt or [])), list(dict.fromkeys(output or []))
-    if len(tick_lengths) > 1 and not sweep:
-        raise InputError("the protocols are compared at one --dt. Add --sweep to try several")
+    reaches, tolerances = (
+        list(dict.fromkeys(validate_options({key: value})[key] for value in values or []))
+        for key, values in (("reach", reach), ("tolerance", tolerance))
+    )
+    for key, values in (("dt", tick_lengths), ("reach", reaches), ("tolerance", tolerances)):
+        if len(values) > 1 and not sweep:
+            raise InputError(f"the protocols are compared at one --{key}. Add --sweep to try several")
     for path in paths:
         outputs.check_output(path)
-    problem = _load(graph, model, tick_lengths, seed=seed, gains=gains, estimator=estimator)
+    # In a sweep these two make the frontier, and the other rows send at every tick.
+    links = (
+        {"tolerance": 0}
+        if sweep
+        else {"reach": next(iter(reaches), None), "tolerance": next(iter(tolerances), None)}
+    )
+    problem = _load(graph, model, tick_lengths, seed=seed, gains=gains, estimator=estimator, **links)
     if sweep and problem.time == "discrete":
         note("a discrete scenario has one tick length, so only the precision varies")
 
@@ -72,23 +98,26 @@ def payload(
     precisions: list[Precision] = [precision or "float64"]
     if sweep:
         precisions = [name for name in get_args(Precision) if precision in (None, name) or name == "float64"]
-    study = Study(
+    runs = PayloadRuns(
         problem,
         Settings(ticks=default_ticks(problem, sweep=sweep) if ticks is None else ticks, curve=curve),
         protocols,
         precisions,
         tick_lengths or (default_tick_lengths(problem) if sweep else [problem.dt]),
+        frontier_rows(problem, reaches or default_reaches(problem), tolerances or TOLERANCES, precisions[-1])
+        if sweep
+        else (),
     )
-    study.run()
+    runs.run()
 
-    for text in study.notes:
+    for text in runs.notes:
         note(text)
     if json:
-        print_json(outputs.document(study))
+        print_json(outputs.document(runs))
     else:
-        (tables.print_sweep if sweep else tables.print_comparison)(study)
+        (tables.print_sweep if sweep else tables.print_comparison)(runs)
     for path in paths:
-        outputs.write_output(study, path, sweep=sweep)
+        outputs.write_output(runs, path, sweep=sweep, frontier=bool(reaches or tolerances))
         err.print(f"Wrote {path}")
 
 

@@ -1,4 +1,4 @@
-"""A study as a JSON document, a CSV file or a picture."""
+"""The runs as a JSON document, a CSV file or a picture."""
 
 import csv
 import io
@@ -8,22 +8,23 @@ from typing import Any
 
 from ...agents.errors import InputError
 from ..results.output import replacing
-from .study import Cost, Study
+from .runs import Cost, PayloadRuns, Row
 from .traffic import Traffic
 
 SUFFIXES = (".csv", ".png", ".svg", ".pdf")
 
 
-def document(study: Study) -> dict[str, Any]:
-    problem, settings = study.problem, study.settings
+def document(runs: PayloadRuns) -> dict[str, Any]:
+    problem, settings = runs.problem, runs.settings
     return {
         "name": problem.name,
         "ticks": settings.ticks,
         "seed": problem.seed,
         "gains": problem.gains,
         "curve": settings.curve,
-        "rows": [asdict(row) for row in study.rows],
-        "notes": study.notes,
+        "rows": [asdict(row) for row in runs.rows],
+        "frontier": [asdict(row) for row in runs.frontier],
+        "notes": runs.notes,
     }
 
 
@@ -38,34 +39,40 @@ def check_output(path: Path) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}. Choose another --output") from None
 
 
-def write_output(study: Study, path: Path, *, sweep: bool) -> None:
+def write_output(runs: PayloadRuns, path: Path, *, sweep: bool, frontier: bool = False) -> None:
+    """A CSV file has the rows of the `frontier` only if they are asked for."""
     kind = path.suffix.lower()[1:]
-    content = _csv(study).encode() if kind == "csv" else _picture(study, kind, sweep)
+    content = (
+        _csv([*runs.rows, *runs.frontier * frontier]).encode()
+        if kind == "csv"
+        else _picture(runs, kind, sweep)
+    )
     with replacing(path) as file:
         file.write(content)
 
 
-def _picture(study: Study, kind: str, sweep: bool) -> bytes:
+def _picture(runs: PayloadRuns, kind: str, sweep: bool) -> bytes:
     from ..results.style import styled
     from . import plots
 
     buffer = io.BytesIO()
     with styled(outlines=kind != "svg"):
-        (plots.sweep if sweep else plots.comparison)(study).savefig(buffer, format=kind)
+        (plots.sweep if sweep else plots.comparison)(runs).savefig(buffer, format=kind)
     return buffer.getvalue()
 
 
-def _csv(study: Study) -> str:
+def _csv(rows: list[Row]) -> str:
     """The rows of the JSON document, with `measured.wire_bytes` as the column `measured_wire_bytes`."""
     groups = {"predicted": Traffic, "measured": Traffic, "cost": Cost}
     lines: list[dict[str, Any]] = []
-    for row in map(asdict, study.rows):
+    for row in map(asdict, rows):
         nested = {
             f"{group}_{field.name}": row[group] and row[group][field.name]
             for group, kind in groups.items()
             for field in fields(kind)
         }
-        lines.append({key: value for key, value in row.items() if key not in groups} | nested)
+        last = {key: row.pop(key) for key in ("reach", "tolerance")}
+        lines.append({key: value for key, value in row.items() if key not in groups} | nested | last)
     text = io.StringIO()
     csv.writer(text).writerows([list(lines[0]), *(map(_as_text, line.values()) for line in lines)])
     return text.getvalue()

@@ -1,4 +1,6 @@
-"""A study as a figure: the protocols side by side, or cost against bits a second."""
+"""The runs as a figure: the protocols side by side, or cost against bits a second."""
+
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,28 +8,29 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, LogFormatter, NullFormatter
 
-from .study import Row, Study
+from .runs import PayloadRuns, Row
 from .tables import bit_rate, heading
 
 _PARTS = {"payload": "#0072b2", "envelope": "#e69f00", "framing": "#009e73", "CURVE": "#cc79a7"}
 _COLOURS = {"float64": "#0072b2", "float32": "#e69f00", "float16": "#009e73"}
+_REACH_COLOURS = ("#d55e00", "#cc79a7", "#000000", "#56b4e9")
 _MARKERS = {"state": "s", "innovation": "^", "input": "o"}
 
 
-def comparison(study: Study) -> Figure:
-    first = study.rows[0]
-    figure = _figure(f"{heading(study)}, dt {first.dt:g} s, {first.precision}", 4)
+def comparison(runs: PayloadRuns) -> Figure:
+    first = runs.rows[0]
+    figure = _figure(f"{heading(runs)}, dt {first.dt:g} s, {first.precision}", 4)
     bars, costs = figure.subplots(1, 2, sharey=True, width_ratios=[3, 1])
-    bars.set_yticks(range(len(study.rows)), [row.protocol for row in study.rows])
-    bars.set(xlabel="bytes a tick, on all links together", ylim=(len(study.rows) - 0.5, -0.9))
+    bars.set_yticks(range(len(runs.rows)), [row.protocol for row in runs.rows])
+    bars.set(xlabel="bytes a tick, on all links together", ylim=(len(runs.rows) - 0.5, -0.9))
     costs.set(xlabel="cost, with its standard error")
-    for place, row in enumerate(study.rows):
+    for place, row in enumerate(runs.rows):
         _draw_bytes(bars, place, row)
         if row.cost.measured is not None:
             costs.errorbar(row.cost.measured, place, xerr=row.cost.stderr, fmt="ko", label="measured")
         if row.measured and row.cost.predicted is not None:
             costs.vlines(row.cost.predicted, place - 0.3, place + 0.3, "#d55e00", label="predicted")
-    widest = max((row.measured.wire_bytes for row in study.rows if row.measured), default=0)
+    widest = max((row.measured.wire_bytes for row in runs.rows if row.measured), default=0)
     bars.set_xlim(0, 1.3 * widest or 1)
     costs.margins(x=0.3)
     costs.locator_params(axis="x", nbins=3)
@@ -38,11 +41,11 @@ def comparison(study: Study) -> Figure:
     return figure
 
 
-def sweep(study: Study) -> Figure:
-    figure = _figure(heading(study), 5)
+def sweep(runs: PayloadRuns) -> Figure:
+    figure = _figure(heading(runs), 5)
     axes = figure.subplots()
     curves: dict[tuple[str, str], list[tuple[float, float, float, float]]] = {}
-    for row in sorted(study.rows, key=lambda row: row.dt):
+    for row in sorted(runs.rows, key=lambda row: row.dt):
         if row.measured and row.cost.predicted is not None:
             cost, error = row.cost.predicted + (row.cost.rounding or 0), row.cost.rounding_stderr or 0
             point = row.measured.bits_per_second, cost, error, row.dt
@@ -55,6 +58,8 @@ def sweep(study: Study) -> Figure:
     points = sorted(point for points in curves.values() for point in points)
     for dt, (bits, cost) in {dt: (bits, cost) for bits, cost, _, dt in points}.items():
         axes.annotate(f"dt {dt:g} s", (bits, cost), (7, 5), textcoords="offset points", fontsize="small")
+    frontier, more = _draw_frontier(axes, runs.frontier)
+    points = sorted([*points, *more])
     if points and points[0][0] > 0:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(EngFormatter())
@@ -67,11 +72,36 @@ def sweep(study: Study) -> Figure:
         axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.4)))
     axes.margins(0.12)
     axes.grid(alpha=0.3, which="both")
-    axes.set(xlabel="bits a second, on all links together", ylabel="cost: formula, plus measured rounding")
+    axes.set(xlabel="bits a second, on all links together", ylabel="cost: formula, plus rounding and silence")
     keys = [Line2D([], [], color=_COLOURS[q], marker=_MARKERS[p], label=f"{p}, {q}") for p, q in curves]
-    left_out = sum(row.reason is not None for row in study.rows)
-    axes.legend(handles=keys, title=f"left out, as they cannot serve: {left_out}" if left_out else None)
+    left_out = sum(row.reason is not None for row in [*runs.rows, *runs.frontier])
+    axes.legend(
+        handles=keys + frontier, title=f"left out, as they cannot serve: {left_out}" if left_out else None
+    )
     return figure
+
+
+def _draw_frontier(
+    axes: Axes, rows: list[Row]
+) -> tuple[list[Line2D], list[tuple[float, float, float, float]]]:
+    """A curve for each reach, over the tolerances. Returns the curves and their points."""
+    curves: dict[object, list[tuple[float, float, float, float]]] = {}
+    for row in sorted(rows, key=lambda row: row.tolerance):
+        if row.measured and row.measured.bits_per_second and (cost := row.cost.total) is not None:
+            curves.setdefault(row.reach, []).append((row.measured.bits_per_second, cost, 0, row.tolerance))
+    lines: list[Line2D] = []
+    for (reach, points), colour in zip(curves.items(), cycle(_REACH_COLOURS)):
+        bits, cost, _, tolerance = np.array(points).T
+        label = f"reach {reach}, tolerance {100 * tolerance[0]:g} to {100 * tolerance[-1]:g}%"
+        lines += axes.plot(
+            bits,
+            cost,
+            "--D",
+            color=colour,
+            markersize=4,
+            label=label if len(points) > 1 else f"reach {reach}",
+        )
+    return lines, [point for points in curves.values() for point in points]
 
 
 def _figure(title: str, height: float) -> Figure:

@@ -1,14 +1,14 @@
-"""A study as text: the protocols side by side, or the sweep."""
+"""The runs as text: the protocols side by side, or the sweep."""
 
 from collections.abc import Callable
 
 from ..console import out, print_table
-from .study import Row, Study
+from .runs import PayloadRuns, Row
 from .traffic import Traffic
 
 
-def heading(study: Study) -> str:
-    problem, settings = study.problem, study.settings
+def heading(runs: PayloadRuns) -> str:
+    problem, settings = runs.problem, runs.settings
     curve = ", CURVE" * settings.curve
     return (
         f"{problem.name}: runs of {settings.ticks:,} ticks, {problem.gains} gains, seed {problem.seed}{curve}"
@@ -20,9 +20,9 @@ def bit_rate(bits: float) -> str:
     return f"{bits / scale:.4g} {prefix}bit/s"
 
 
-def print_comparison(study: Study) -> None:
-    rows = study.rows
-    out.print(f"{heading(study)}, dt {rows[0].dt:g} s, {rows[0].precision}\n", style="bold")
+def print_comparison(runs: PayloadRuns) -> None:
+    rows = runs.rows
+    out.print(f"{heading(runs)}, dt {rows[0].dt:g} s, {rows[0].precision}\n", style="bold")
 
     def seen(label: str, cell: Callable[[Traffic], str]) -> list[str]:
         found = (row.measured or row.predicted for row in rows)
@@ -35,7 +35,7 @@ def print_comparison(study: Study) -> None:
         seen("payload", lambda t: _bytes(t.payload_bytes)),
         seen("envelope", lambda t: _bytes(t.envelope_bytes)),
         seen("ZeroMQ framing", lambda t: _bytes(t.framing_bytes)),
-        *([seen("CURVE", lambda t: _bytes(t.curve_bytes))] if study.settings.curve else []),
+        *([seen("CURVE", lambda t: _bytes(t.curve_bytes))] if runs.settings.curve else []),
         line("wire, predicted", lambda row: _bytes(row.predicted and row.predicted.wire_bytes)),
         line("wire, measured", lambda row: _bytes(row.measured and row.measured.wire_bytes)),
         seen("  as a rate", lambda t: bit_rate(t.bits_per_second)),
@@ -56,6 +56,7 @@ def print_comparison(study: Study) -> None:
         ["cost", *(row.protocol for row in rows)],
         [
             line("predicted", lambda row: _number(row.cost.predicted, "#.7g")),
+            *[line("silence adds", lambda row: _number(row.cost.silence, "#.7g"))] * bool(rows[0].tolerance),
             line("measured", lambda row: _number(row.cost.measured, "#.7g")),
             line("standard error", lambda row: _number(row.cost.stderr, ".2g")),
         ],
@@ -63,8 +64,8 @@ def print_comparison(study: Study) -> None:
     _print_reasons(rows, lambda row: row.protocol)
 
 
-def print_sweep(study: Study) -> None:
-    out.print(f"{heading(study)}\n", style="bold")
+def print_sweep(runs: PayloadRuns) -> None:
+    out.print(f"{heading(runs)}\n", style="bold")
     lines = [
         [
             row.protocol,
@@ -75,12 +76,35 @@ def print_sweep(study: Study) -> None:
             _number(row.cost.predicted if row.measured else None, "#.7g"),
             _rounding(row),
         ]
-        for row in study.rows
+        for row in runs.rows
     ]
     print_table(["protocol", "numbers", "dt (s)", "bytes a tick", "rate", "cost", "rounding"], lines, left=2)
     out.print("\ncost: from the formulas, for perfect links and without rounding")
     out.print("rounding: what it adds, measured against float64 on the same noise, with its standard error")
-    _print_reasons(study.rows, lambda row: f"{row.protocol} in {row.precision} at dt = {row.dt:g} s")
+    _print_reasons(runs.rows, lambda row: f"{row.protocol} in {row.precision} at dt = {row.dt:g} s")
+    if runs.frontier:
+        _print_frontier(runs.frontier)
+
+
+def _print_frontier(rows: list[Row]) -> None:
+    out.print(
+        f"\nNeighbours only, and silence: input protocol, sampled gains, dt {rows[0].dt:g} s\n", style="bold"
+    )
+    lines = [
+        [
+            str(row.reach),
+            row.precision,
+            f"{100 * row.tolerance:g}%",
+            _bytes(row.measured and row.measured.wire_bytes),
+            bit_rate(row.measured.bits_per_second) if row.measured else "-",
+            _number(row.cost.total, "#.7g") if row.measured else "cannot serve",
+        ]
+        for row in rows
+    ]
+    print_table(["reach", "numbers", "tolerance", "bytes a tick", "rate", "cost"], lines, left=2)
+    out.print("\ncost: from the formulas, plus what the senders certify for silence and rounding")
+    out.print("bytes: without the markers of lock-step, which real time does not send")
+    _print_reasons(rows, lambda row: f"reach {row.reach} at a tolerance of {row.tolerance:g}")
 
 
 def _rounding(row: Row) -> str:

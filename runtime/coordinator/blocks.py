@@ -33,6 +33,7 @@ class BlockAssembler:
         self._out_of = {
             name: [self._links[name, j] for j in each] for name, each in information.receivers.items()
         }
+        self._receivers = information.receivers
         self.due: dict[str, float] = {}  # the tick of each agent's next report; infinite while it is down
         self._pending: dict[int, dict[str, Report]] = {}
         self.rewind()
@@ -55,12 +56,33 @@ class BlockAssembler:
             or report.sent.shape != (len(self._out_of[name]), len(Count))
             or report.timing.shape != (count * self._rules.realtime, 2)
             or (report.final is not None and report.final.shape != (agent.n,))
+            or not self._accounts_for_silence(name, report)
             or not all(0 <= number < 2**40 for number in (report.refused, report.clipped, report.missed))
         ):
             return False
         self._pending.setdefault(report.tick, {})[name] = report
         self.due[name] += count
         return True
+
+    def _accounts_for_silence(self, name: str, report: Report) -> bool:
+        spending, sync, receivers = report.spending, report.sync, self._receivers[name]
+        if not (self._problem.tolerance and receivers):
+            return spending is None and sync is None
+        if (
+            spending is None
+            or sync is None
+            or sync.shape != report.sent.shape
+            or spending.sends.shape[1:] != (2,)
+        ):
+            return False
+        ticks, links = spending.sends.T
+        return bool(
+            spending.refreshes.shape == (len(receivers),)
+            and ((report.tick <= ticks) & (ticks < report.tick + len(report.rows))).all()
+            and ((links >= 0) & (links < len(receivers))).all()
+            and spending.requests.shape
+            == (np.array([self._problem.by_name[j].m for j in receivers])[links].sum(),)
+        )
 
     def take_block(self, outside: tuple[str, ...], not_after: float) -> Block | None:
         """The next block, once nobody owes a report for it and it ends by tick `not_after`."""
@@ -77,6 +99,8 @@ class BlockAssembler:
         fit = np.zeros((len(problem.agents), 2))
         final = np.full(x.shape[1], np.nan) if problem.horizon and tick + count == self._rules.ticks else None
         states: dict[str, bytes] = {}
+        spending = {name: report.spending for name, report in reports.items() if report.spending}
+        sync = np.zeros_like(sent) if problem.tolerance else None
         for i, agent in enumerate(problem.agents):
             name, n, m = agent.name, agent.n, agent.m
             if report := reports.get(name):
@@ -88,11 +112,28 @@ class BlockAssembler:
                 fit[i] = report.fit
                 if final is not None and report.final is not None:
                     final[problem.x_slices[name]] = report.final
+                if sync is not None and report.sync is not None:
+                    sync[self._out_of[name]] = report.sync
                 states[name] = report.state
         nominal_cost = self._nominal and self._nominal.rows(tick, tick + count).cost
         self.ticks += count
         self.states.update(states)
-        return Block(tick, x, u, y, states, received, sent, events, outside, fit, final, nominal_cost)
+        return Block(
+            tick,
+            x,
+            u,
+            y,
+            states,
+            received,
+            sent,
+            events,
+            outside,
+            fit,
+            final,
+            nominal_cost,
+            spending=dict(sorted(spending.items())),
+            sync=sync,
+        )
 
     def _length(self, tick: int) -> int:
         return min(self._rules.block, self._rules.ticks - tick)

@@ -21,6 +21,7 @@ from .missions.notes import mission_notes
 from .missions.sweeps import RegulatorSweep, Team
 from .result import Costs, Design
 from .sampling import TickModel, per_model
+from .silence import send_rules
 from .solvers.regulators import indices
 from .solvers.riccati import lyapunov
 from .solvers.threads import one_thread
@@ -102,6 +103,9 @@ def steady_design(
         nominal=nominal,
         time_constants=time_constants(gains, models, filters),
         joins=join_paths(problem, models),
+        send_rules=send_rules(
+            synthesis, information, gains, gains.optimal + (nominal.cost if nominal else 0)
+        ),
     )
     if not biased or predicted is None:
         return result

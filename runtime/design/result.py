@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from ...agents.arrays import Array
 from ...agents.errors import InputError
-from ...agents.plan import JoinPath
+from ...agents.plan import JoinPath, SendRule
 from .analysis.memory import TimeConstants, memory
 from .analysis.realizations import reduced_innovation
 from .gains import SwarmGains
@@ -60,6 +60,7 @@ class Design(SwarmGains):
     free: dict[str, tuple[Array, Array]] = field(repr=False)
     nominal: Nominal | None = field(repr=False)
     joins: dict[str, JoinPath] = field(repr=False, default_factory=dict[str, JoinPath])
+    send_rules: dict[str, SendRule] = field(repr=False, default_factory=dict[str, SendRule])
 
     @property
     def drifts(self) -> bool:

@@ -56,7 +56,10 @@ def caveats(sums: Sums) -> list[str]:
         (0 < known < sums.ticks, f"The cost covers the {known:,} ticks at which every state is known."),
         (not known and sums.ticks, "No tick has every state on record, so there is no measured cost."),
         (settings.batch > 1, f"The traffic was batched, {settings.batch:,} ticks to a message."),
-        (precision != "float64", f"Numbers were sent as {precision}; the prediction is for float64."),
+        (
+            precision != "float64" and not problem.tolerance,
+            f"Numbers were sent as {precision}; the prediction is for float64.",
+        ),
         (
             sums.clipped.any() and not sums.outside,
             "Inputs were clipped at u_min or u_max; the prediction is for inputs with no limit.",
@@ -74,7 +77,35 @@ def caveats(sums: Sums) -> list[str]:
         ),
         (doubt, doubt or ""),
     ]
-    return [text for holds, text in candidates if holds]
+    return [text for holds, text in [*candidates, *_on_silence(sums)] if holds]
+
+
+def _on_silence(sums: Sums) -> list[tuple[object, str]]:
+    problem, received = sums.problem, sums.received
+    if not problem.tolerance:
+        return []
+    unheard = (
+        received[:, Count.LOST :].any() or (received[:, Count.MESSAGES] != sums.sent[:, Count.MESSAGES]).any()
+    )
+    breaches = {
+        "some messages did not arrive on time": unheard or any(sums.down.values()),
+        "inputs were clipped": sums.clipped.any(),
+        "the plants are not the model": sums.outside,
+        "a filter with `bias_time` is not the optimal one": any(a.bias_time and a.m for a in problem.agents),
+    }
+    why = " and ".join(what for what, holds in breaches.items() if holds)
+    allowed = problem.tolerance * (sums.header.costs["optimal"] or 0)
+    return [
+        (
+            why,
+            f"The certificate for silence does not apply, as {why}: its figure is only the senders' account.",
+        ),
+        (
+            sums.silence > allowed * (1 + 1e-9),
+            f"The tolerance was passed, as rounding to {sums.header.settings.precision} alone cost more. "
+            "Use a wider --precision.",
+        ),
+    ]
 
 
 def _misfits(sums: Sums) -> list[str]:

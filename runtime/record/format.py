@@ -3,11 +3,12 @@
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...agents.arrays import Array, Index
 from ...agents.choices import Protocol
+from ...agents.control.silence import Spending
 from ...agents.errors import InputError
 from ...agents.plan import SharedSettings
 from ...agents.transport import codec
@@ -60,6 +61,8 @@ class Block:
     )
     final: Array | None = None  # in the last block of a horizon, the state after its last tick
     nominal_cost: Array | None = None  # of each tick, where there is a nominal
+    spending: dict[str, Spending] = field(default_factory=dict[str, Spending])  # by sender, under a tolerance
+    sync: Index | None = None  # and the tallies of lock-step's markers
 
     @property
     def stop(self) -> int:

@@ -1,6 +1,6 @@
 """Adds up the blocks of a run, in constant memory."""
 
-from collections import deque
+from collections import Counter, deque
 
 import numpy as np
 
@@ -24,6 +24,11 @@ class Sums:
         self.spread = CostMeter() if problem.has_route else self.cost
         self.received = np.zeros((len(header.links), len(Count)), np.int64)
         self.sent = self.received.copy()
+        self.sync = self.received.copy()  # lock-step's markers, under a tolerance
+        self.refreshes = {
+            name: np.zeros(count, np.int64) for name, count in Counter(k for k, _ in header.links).items()
+        }
+        self._paid = 0.0  # for silence
         self.events = np.zeros((len(problem.agents), 3), np.int64)
         self.fit = np.zeros((len(problem.agents), 2))
         self.unmeasured = np.zeros(len(problem.agents), np.int64)  # numbers in y
@@ -41,6 +46,10 @@ class Sums:
             self.spread.add(costs if block.nominal_cost is None else costs - block.nominal_cost)
         self.received += block.received
         self.sent += block.sent
+        self.sync += 0 if block.sync is None else block.sync
+        for name, spending in block.spending.items():
+            self._paid += spending.paid
+            self.refreshes[name] += spending.refreshes
         self.events += block.events
         self.last_clipped.append((len(block.u), block.events[:, CLIPPED]))
         if block.fit is not None:
@@ -54,6 +63,11 @@ class Sums:
         for name in self.absent:
             self.down[name] += len(block.u)
         self.ticks = block.stop
+
+    @property
+    def silence(self) -> float:
+        """What it added to the mean cost."""
+        return self._paid / max(self.ticks, 1)
 
     @property
     def clipped(self) -> Index:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...agents.arrays import Index
 from ...agents.transport.frames import Count
+from ..design.silence import refresh_ticks
 from .caveats import caveats
 from .sums import CLIPPED, MISSED, Sums
 
@@ -50,12 +51,15 @@ class Totals(Sums):
                 "gains": problem.gains,
                 "estimator": problem.estimator,
                 "protocol": header.protocol,
+                "tolerance": problem.tolerance,
+                "refresh": refresh_ticks(problem) * problem.dt if problem.tolerance else None,
                 **vars(header.settings),
             },
             "cost": {
                 "measured": self.cost.mean,
                 "stderr": None if problem.horizon else self.spread.stderr,
                 **self._design_costs(),
+                "silence": self.silence,
             },
             "agents": {
                 name: {
@@ -81,9 +85,10 @@ class Totals(Sums):
                     **traffic(received),
                     **dict(zip(["lost", "late", "refused"], received[Count.LOST :].tolist(), strict=True)),
                     "sent": traffic(sent),
+                    **quiet,
                 }
-                for (source, target), received, sent in zip(
-                    header.links, self.received, self.sent, strict=True
+                for (source, target), received, sent, quiet in zip(
+                    header.links, self.received, self.sent, self._quiet_links(), strict=True
                 )
             ],
             "coordinator": outcome.coordinator,
@@ -91,6 +96,14 @@ class Totals(Sums):
             "notes": [*header.notes, *outcome.notes],
             "caveats": caveats(self),
         }
+
+    def _quiet_links(self) -> list[dict[str, Any]]:
+        """What a tolerance adds to each link."""
+        refreshes = (count for counts in self.refreshes.values() for count in counts.tolist())
+        return [
+            {"refreshes": count, "sync": traffic(markers)} if self.problem.tolerance else {}
+            for count, markers in zip(refreshes, self.sync, strict=True)
+        ]
 
     def _design_costs(self) -> dict[str, float | None]:
         """A route's part of them is taken over the ticks that have a measured cost."""

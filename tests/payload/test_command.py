@@ -13,7 +13,7 @@ import scipy.linalg
 import swarmlqg
 from support import launch, reference, scenario
 from swarmlqg.launch.payload import outputs, plots, tables, traffic
-from swarmlqg.launch.payload.study import Study
+from swarmlqg.launch.payload.runs import PayloadRuns
 from swarmlqg.runtime.information import Information
 from swarmlqg.runtime.settings import MAX_TICKS, Settings
 from swarms import Command, until
@@ -90,7 +90,7 @@ def test_a_protocol_that_cannot_serve_is_shown_with_its_reason(tmp_path):
 
 def test_the_sweep_pairs_runs_on_common_noise_and_reports_an_unstable_tick(tmp_path, capsys):
     problem = swarmlqg.build(**pair(gains="continuous", dt=0.02, protocol="input"))
-    study = Study(problem, Settings(ticks=1280), ["input"], ["float64", "float16"], [0.02, 2.0])
+    study = PayloadRuns(problem, Settings(ticks=1280), ["input"], ["float64", "float16"], [0.02, 2.0])
     study.run()
     exact, rounded, *unstable = study.rows
 
@@ -116,7 +116,7 @@ def test_the_sweep_pairs_runs_on_common_noise_and_reports_an_unstable_tick(tmp_p
 
 def test_costs_at_other_tick_lengths_come_from_the_formulas(tmp_path):
     problem = swarmlqg.build({"alone": pair()["agents"]["b"]}, [], {"Q": 3, "R": 1})
-    study = Study(replace(problem, name="$^$"), Settings(ticks=1), ["input"], ["float64"], [0.1, 0.5])
+    study = PayloadRuns(replace(problem, name="$^$"), Settings(ticks=1), ["input"], ["float64"], [0.1, 0.5])
     study.run()
     for row in study.rows:
         A, W, V = np.exp(-row.dt), (1 - np.exp(-2 * row.dt)) / 2, 0.01 / row.dt
@@ -174,3 +174,26 @@ def test_bad_options_are_refused(tmp_path, keys, args, message):
 def test_bad_outputs_are_refused(tmp_path, name, message):
     with pytest.raises(swarmlqg.InputError, match=message):
         outputs.check_output(tmp_path / name)
+
+
+def test_a_sweep_has_a_frontier_over_reach_and_tolerance(tmp_path):
+    words = "--sweep --dt 0.01 --precision float16 --reach 1 --reach all --tolerance 0 --tolerance 0.02"
+    done = launch(
+        "payload",
+        "--graph",
+        "five_node",
+        *words.split(),
+        "--ticks=500",
+        "--json",
+        "--output",
+        "all.csv",
+        cwd=tmp_path,
+    )
+    rows = {(row["reach"], row["tolerance"]): row for row in json.loads(done.stdout)["frontier"]}
+    assert rows[1, 0]["cost"]["predicted"] == pytest.approx(reference("reach")["optimal"])
+    assert rows["all", 0]["cost"]["predicted"] == pytest.approx(reference("reach")["unlimited"])
+    assert [rows[reach, 0]["measured"]["messages"] for reach in (1, "all")] == [4, 5]
+    quiet = rows["all", 0.02]
+    assert quiet["measured"]["wire_bytes"] < 0.15 * rows["all", 0]["measured"]["wire_bytes"]
+    assert 0 < quiet["cost"]["silence"] <= 0.02 * quiet["cost"]["predicted"]
+    assert len((tmp_path / "all.csv").read_text().splitlines()) == 1 + 2 + 4

@@ -10,6 +10,7 @@ from contextlib import suppress
 import msgpack
 import numpy as np
 import psutil
+import pytest
 
 import swarmlqg
 from swarmlqg.launch.payload import traffic
@@ -60,13 +61,13 @@ def chain(states):
     return {"agents": agents, "edges": [["a", "b"], ["b", "c"]], "cost": cost}
 
 
-def run_through_relays(hosts, states, protocol, curve):
+def run_through_relays(hosts, states, protocol, curve, *options):
     """The summary, and for each sender what passed on each of its connections after the handshake."""
     (hosts.folder / "chain.json").write_text(json.dumps(chain(states)))
     if curve:
         hosts.use_keys("abc")
     coordinator = hosts.coordinator(
-        "--graph=chain.json", f"--protocol={protocol}", f"--ticks={TICKS}", "--json"
+        "--graph=chain.json", f"--protocol={protocol}", f"--ticks={TICKS}", "--json", *options
     )
     relays = {name: hosts.enter_context(Relay()) for name in "abc"}
     for name, relay in relays.items():
@@ -114,3 +115,16 @@ def test_encrypted_links_carry_what_is_counted(hosts):
     summary, streams = run_through_relays(hosts, [3, 19, 6], "state", curve=True)
     assert_counted_exactly(hosts, summary, streams, "state", curve=True)
     assert [link["curve_bytes"] for link in summary["links"]] == [33 * TICKS] * 3
+
+
+@pytest.mark.parametrize("pace", [["--realtime"], []])
+def test_under_a_tolerance_only_lock_step_sends_markers(hosts, pace):
+    summary, streams = run_through_relays(hosts, [1, 2, 2], "input", False, "--tolerance=0.01", *pace)
+    for name, passed in streams.items():
+        links = [link for link in summary["links"] if link["from"] == name]
+        counted = [link["sent"]["wire_bytes"] + link["sync"]["wire_bytes"] for link in links]
+        assert sorted(counted) == sorted(map(len, passed))
+    seen = [msgpack.unpackb(body)[3] for each in streams.values() for one in each for _, body in frames(one)]
+    messages = sum(isinstance(content, bytes) for content in seen)
+    assert 9 <= messages == sum(link["sent"]["messages"] for link in summary["links"]) < TICKS
+    assert len(seen) - messages == (0 if pace else 3)

@@ -25,11 +25,8 @@ def carts(edges=((0, 1), (1, 2)), first=(), keys=(), **agent):
 
 
 @pytest.fixture
-def fly(tmp_path):
-    folders = (tmp_path / str(k) for k in range(99))
-    return lambda problem, ticks=600, **options: swarmlqg.run(
-        problem, ticks=ticks, out=next(folders), **options
-    )
+def fly(fly):
+    return lambda problem, ticks=600, **options: fly(problem, ticks=ticks, **options)
 
 
 def verified(run):

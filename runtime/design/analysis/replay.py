@@ -5,6 +5,7 @@ runs in observer form: each agent's Kalman filter is fed the recorded y and u, a
 drive that agent's η loop. Both are stable.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +13,14 @@ from scipy.sparse import block_diag
 
 from ....agents.arrays import Array
 from ....agents.control.filter import has_settled
+from ....agents.control.silence import Spending
 from ....agents.errors import SwarmError
 from ..missions.sweeps import filter_step
 from ..news import news_response
 from ..result import Design
 from ..solvers.regulators import indices
 from ..solvers.threads import one_thread
+from .held import HeldResponse
 
 _CHUNK = 1024  # ticks at a time, which bounds the memory
 _FEW_STATES = 48  # up to here a scan by doubling is quicker than a loop over the ticks
@@ -26,7 +29,8 @@ _FEW_STATES = 48  # up to here a scan by doubling is quicker than a loop over th
 class Replay:
     """The whole swarm's controller, fed a record from tick 0 on."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, *, rounded: bool = False) -> None:
+        """Under a tolerance, `rounded` says that messages were narrower than float64."""
         if design.costs.predicted is None:
             raise SwarmError(
                 "a delay-blind run cannot be replayed: its agents act on stale messages, "
@@ -35,13 +39,21 @@ class Replay:
         self._nominal, self._tick = design.nominal, 0
         self._measure = block_diag([model.C for model in design.models.values()], format="csr")
         with one_thread():
-            self._sources = [_Source(design, name) for name in design.problem.names]
+            self._sources = [_Source(design, name, rounded) for name in design.problem.names]
+        self._held = {s.name: s.response for s in self._sources if isinstance(s.response, HeldResponse)}
 
-    def inputs(self, y: Array, u: Array) -> Array:
+    @property
+    def paid(self) -> dict[str, float]:
+        return {name: held.paid for name, held in self._held.items()}
+
+    def inputs(self, y: Array, u: Array, spending: Mapping[str, Spending] | None = None) -> Array:
         """The demanded u for the next rows of the record: one row a tick, agents side by side.
 
         Row t of the answer depends on the rows before t, and under the current estimator on y(t).
+        Under a tolerance, `spending` tells when each sender spoke. `paid` is then the cost of these rows.
         """
+        for name, held in self._held.items():
+            held.expect((spending or {}).get(name))
         demanded = np.zeros(u.shape)
         if self._nominal:
             motion = self._nominal.rows(self._tick, self._tick + len(u))
@@ -58,7 +70,8 @@ class Replay:
 class _Source:
     """What one agent's measurements add to the inputs of its audience."""
 
-    def __init__(self, design: Design, name: str) -> None:
+    def __init__(self, design: Design, name: str, rounded: bool) -> None:
+        self.name = name
         problem, audience = design.problem, design.information.audience[name]
         self.moves = indices(problem.u_slices, audience)
         self._y, self._u = problem.y_slices[name], problem.u_slices[name]
@@ -66,16 +79,19 @@ class _Source:
         self._filter = _Filter(design, name, start)
         self._join = design.joins.get(name)
         self._joined: tuple[int, Array] | None = None  # at which tick, and from which offset
-        self._response = (
-            _VaryingResponse(design, name) if design.schedules else _Response(design, name, start)
-        )
+        if name in design.send_rules:
+            self.response = HeldResponse(design, name, start, rounded=rounded)
+        else:
+            self.response = (
+                _VaryingResponse(design, name) if design.schedules else _Response(design, name, start)
+            )
 
     def inputs(self, tick: int, y: Array, u: Array) -> Array:
         y, u = y[:, self._y].copy(), u[:, self._u]
         path = self._join_path(tick, y, u.shape[1])
         y, path = y - path[:, : y.shape[1]], path[:, y.shape[1] :]
         news, held = self._filter.news(y, u - path)
-        moved = self._response.inputs(tick, news)
+        moved = self.response.inputs(tick, news)
         moved[:, : u.shape[1]] += held + path
         return moved
 

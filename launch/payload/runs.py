@@ -1,4 +1,4 @@
-"""Real runs of one scenario under several protocols, precisions and tick lengths."""
+"""Real runs of one scenario under several protocols, precisions, tick lengths, reaches and tolerances."""
 
 import shutil
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ from ...runtime.coordinator.watcher import AgentStatus, Watcher
 from ...runtime.design import Design, design
 from ...runtime.information import Information
 from ...runtime.live import Placement
-from ...runtime.problem import Problem
+from ...runtime.problem import Problem, Reach
 from ...runtime.protocols import PROTOCOLS
 from ...runtime.record.cost import CostMeter
 from ...runtime.record.reader import Record
@@ -25,6 +25,7 @@ from . import traffic
 from .traffic import Traffic
 
 _MULTIPLES = (1, 2, 5, 10, 20)
+TOLERANCES = (0.0, 0.001, 0.01, 0.02, 0.05)
 
 
 @dataclass
@@ -34,6 +35,12 @@ class Cost:
     stderr: float | None = None
     rounding: float | None = None  # measured, less that of float64 on the same noise
     rounding_stderr: float | None = None
+    silence: float | None = None  # certified, under a tolerance; it includes the rounding
+
+    @property
+    def total(self) -> float | None:
+        extra = self.rounding if self.silence is None else self.silence
+        return None if self.predicted is None else self.predicted + (extra or 0)
 
 
 @dataclass
@@ -48,6 +55,8 @@ class Row:
     measured: Traffic | None = None
     coordinator_wire_bytes: float | None = None  # a tick, in both directions
     cost: Cost = field(default_factory=Cost)
+    reach: Reach = "all"
+    tolerance: float = 0.0
 
 
 def default_ticks(problem: Problem, *, sweep: bool) -> int:
@@ -64,8 +73,29 @@ def default_tick_lengths(problem: Problem) -> list[float]:
     return [float(f"{multiple * problem.dt:.15g}") for multiple in _MULTIPLES]
 
 
-class Study:
-    """Runs every combination on the scenario's seed. `precisions` is one, or starts with float64."""
+def default_reaches(problem: Problem) -> list[Reach]:
+    """1, 2 and all, as far as they give different links."""
+    by_links: dict[int, Reach] = {}
+    for reach in ("all", 1, 2):
+        by_links.setdefault(Information(replace(problem, reach=reach)).link_count, reach)
+    return [by_links[links] for links in sorted(by_links)]
+
+
+def frontier_rows(
+    problem: Problem, reaches: Sequence[Reach], tolerances: Sequence[float], precision: Precision
+) -> list[Row]:
+    """Only a tolerance accounts for rounding, so with none the numbers stay float64."""
+    return [
+        Row("input", precision if tolerance else "float64", problem.dt, reach=reach, tolerance=tolerance)
+        for reach, tolerance in product(reaches, tolerances)
+    ]
+
+
+class PayloadRuns:
+    """Runs every combination on the scenario's seed. `precisions` is one, or starts with float64.
+
+    The rows of the `frontier` are run too, with sampled gains.
+    """
 
     def __init__(
         self,
@@ -74,19 +104,24 @@ class Study:
         protocols: Sequence[Protocol],
         precisions: Sequence[Precision],
         tick_lengths: Sequence[float],
+        frontier: Sequence[Row] = (),
     ) -> None:
         self.problem, self.settings = problem, settings
         self.rows = [
-            Row(protocol, precision, dt)
+            Row(protocol, precision, dt, reach=problem.reach, tolerance=problem.tolerance)
             for dt, protocol, precision in product(tick_lengths, protocols, precisions)
         ]
+        self.frontier = list(frontier)
         self.notes: list[str] = []
         self._tick_lengths, self._paired = tick_lengths, len(precisions) > 1
 
     def run(self) -> None:
         """Fill in the rows. Raises InputError if no tick length has a design."""
         capacity.check_links(Information(self.problem), local=True)
-        with TemporaryDirectory(prefix="swarmlqg-payload-") as folder, _Progress(len(self.rows)) as progress:
+        with (
+            TemporaryDirectory(prefix="swarmlqg-payload-") as folder,
+            _Progress(len(self.rows) + len(self.frontier)) as progress,
+        ):
             for row, problem, designed in self._designed_rows(progress):
                 self._fill(row, problem, designed, Path(folder), progress)
                 progress.done += 1
@@ -95,20 +130,27 @@ class Study:
 
     def _designed_rows(self, watcher: Watcher) -> Iterator[tuple[Row, Problem, Design]]:
         refusals: list[InputError] = []
-        for dt in self._tick_lengths:
-            problem, rows = replace(self.problem, dt=dt), [row for row in self.rows if row.dt == dt]
+        groups = [
+            (replace(self.problem, dt=dt), [row for row in self.rows if row.dt == dt])
+            for dt in self._tick_lengths
+        ]
+        for row in self.frontier:
+            groups.append(
+                (replace(self.problem, gains="sampled", reach=row.reach, tolerance=row.tolerance), [row])
+            )
+        for done, (problem, rows) in enumerate(groups, 1):
             try:
                 designed = design(problem, progress=watcher.designing, ticks=self.settings.ticks)
             except InputError as refusal:
                 refusals.append(refusal)
+                if len(refusals) == done == len(self._tick_lengths):
+                    raise refusals[0] from None
                 for row in rows:
                     row.reason = str(refusal)
                 continue
             for row in rows:
                 row.cost.predicted = designed.costs.predicted
                 yield row, replace(problem, protocol=row.protocol, notes=()), designed
-        if len(refusals) == len(self._tick_lengths):
-            raise refusals[0]
 
     def _fill(self, row: Row, problem: Problem, designed: Design, folder: Path, watcher: Watcher) -> None:
         settings, information = replace(self.settings, precision=row.precision), designed.information
@@ -117,7 +159,8 @@ class Study:
         ):
             row.reason, row.cost.predicted = obstacle, None
             return
-        row.predicted = traffic.predicted(problem, information, row.protocol, settings)
+        if not row.tolerance:  # which messages are sent then depends on the noise
+            row.predicted = traffic.predicted(problem, information, row.protocol, settings)
         # One folder for each precision, so the float64 run is still there when the narrower ones end.
         out, baseline = folder / row.precision, folder / "float64"
         shutil.rmtree(out, ignore_errors=True)
@@ -131,13 +174,15 @@ class Study:
         coordinator = sum(summary["coordinator"][way]["wire_bytes"] for way in ("sent", "received"))
         row.coordinator_wire_bytes = coordinator / summary["ticks"]
         row.cost.measured, row.cost.stderr = summary["cost"]["measured"], summary["cost"]["stderr"]
-        if row.precision == "float64":
+        if row.tolerance:
+            row.cost.silence = summary["cost"]["silence"]
+        elif row.precision == "float64":
             row.cost.rounding = row.cost.rounding_stderr = 0.0
         elif baseline.exists():
             difference = _paired_difference(Record(out), Record(baseline))
             row.cost.rounding, row.cost.rounding_stderr = difference.mean, difference.stderr
         # The caveats are about a run's own cost, and paired runs show only their difference.
-        caveats = [] if self._paired else summary["caveats"]
+        caveats = [text for text in summary["caveats"] if not self._paired or "certificate" in text]
         self.notes = list(dict.fromkeys([*self.notes, *summary["notes"], *caveats]))
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .agents.plants.interface import Plant, PlantSpec
     from .launch.api import Run, RunFailed, design, open_run, resume, run
     from .launch.scenario import build, load
+    from .launch.study.api import Study, study
     from .runtime.design import Design
     from .runtime.design.analysis import realizations
     from .runtime.problem import Problem
@@ -27,6 +28,7 @@ __all__ = [
     "Problem",
     "Run",
     "RunFailed",
+    "Study",
     "SwarmError",
     "build",
     "design",
@@ -35,6 +37,7 @@ __all__ = [
     "realizations",
     "resume",
     "run",
+    "study",
 ]
 
 _HOMES = {
@@ -42,6 +45,7 @@ _HOMES = {
     ".agents.plants.interface": ["Plant", "PlantSpec"],
     ".launch.api": ["Run", "RunFailed", "design", "open_run", "resume", "run"],
     ".launch.scenario": ["build", "load"],
+    ".launch.study.api": ["Study", "study"],
     ".runtime.design": ["Design"],
     ".runtime.problem": ["Problem"],
 }

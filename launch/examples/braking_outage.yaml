@@ -15,6 +15,8 @@ models:
     position: [0]
     state_names: [position, speed, drive]
     input_names: [command]
+    state_units: [m, m/s, m/s²]
+    input_units: [m/s²]
 model: follower
 
 agents:

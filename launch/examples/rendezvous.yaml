@@ -18,6 +18,8 @@ models:
     position: [0, 1]
     state_names: [along, radial, v_along, v_radial]
     input_names: [f_along, f_radial]
+    state_units: [m, m, m/s, m/s]
+    input_units: [N, N]
 model: planar
 
 agents:

@@ -17,6 +17,8 @@ models:
     position: [0, 1]
     state_names: [east, north, v_east, v_north]
     input_names: [a_east, a_north]
+    state_units: [m, m, m/s, m/s]
+    input_units: [m/s², m/s²]
 model: drone
 
 route:  # seconds, east, north

@@ -10,8 +10,10 @@ from scipy.linalg import block_diag
 from ...agents.arrays import Array
 from ...agents.errors import InputError
 from ...agents.plan import JoinPath, SendRule
+from ..signal_names import controller_signals
 from .analysis.memory import TimeConstants, memory
 from .analysis.realizations import reduced_innovation
+from .display import design_table
 from .gains import SwarmGains
 from .missions.nominal import Nominal
 from .missions.sweeps import FilterSweep, sweep_filter
@@ -113,11 +115,15 @@ class Design(SwarmGains):
         """The closed loop's slowest time constant in ticks, with the delays of the links added."""
         return memory(self.problem, self.information, self.time_constants)
 
-    def controller(self) -> "StateSpace":
+    def _repr_html_(self) -> str:
+        return design_table(self.problem, self.costs, self.notes)
+
+    def controller(self, *, named: bool = True) -> "StateSpace":
         """The whole swarm's controller as a python-control system, with u = K y (no minus sign).
 
         y and u stand in file order. Continuous gains give a continuous system. Sampled gains give one
         with step `dt`, which includes the delays, and has a direct term under the current estimator.
+        Signals have names such as y_lead_east and u_lead[0], or without `named` y[0], .. and u[0], ...
         Raises ImportError without python-control, and InputError past 12,000 states.
         """
         try:
@@ -125,5 +131,5 @@ class Design(SwarmGains):
         except ImportError as error:
             raise ImportError("controller() needs python-control: pip install 'swarmlqg[control]'") from error
         K = reduced_innovation(self)
-        y, u = [f"y[{i}]" for i in range(K.B.shape[1])], [f"u[{i}]" for i in range(len(K.C))]
+        y, u = (controller_signals(self.problem, letter, named) for letter in "yu")
         return StateSpace(K.A, K.B, K.C, K.D, K.dt, inputs=y, outputs=u)

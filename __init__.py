@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .agents.errors import InputError, SwarmError
-    from .agents.plants.interface import Plant, PlantSpec
+    from .agents.plants.interface import Plant, PlantSpec, Simulator
     from .launch.api import Run, RunFailed, design, open_run, resume, run
     from .launch.scenario import build, load
     from .launch.study.api import Study, study
@@ -28,6 +28,7 @@ __all__ = [
     "Problem",
     "Run",
     "RunFailed",
+    "Simulator",
     "Study",
     "SwarmError",
     "build",
@@ -42,7 +43,7 @@ __all__ = [
 
 _HOMES = {
     ".agents.errors": ["InputError", "SwarmError"],
-    ".agents.plants.interface": ["Plant", "PlantSpec"],
+    ".agents.plants.interface": ["Plant", "PlantSpec", "Simulator"],
     ".launch.api": ["Run", "RunFailed", "design", "open_run", "resume", "run"],
     ".launch.scenario": ["build", "load"],
     ".launch.study.api": ["Study", "study"],

@@ -217,6 +217,7 @@ class SharedSettings:
     timeout: float  # seconds of silence that count as a failure
     allow_divergence: bool = False
     noise: float = 1.0  # the factor that is already in each plant's `noise`
+    close_timeout: float = 10.0  # seconds that an outside plant's close() may take
 
     @property
     def rewinds(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..agents.choices import Estimator, OnFailure, Precision, Protocol
 from ..agents.errors import InputError, SwarmError
-from ..agents.plants.interface import PlantFactory
+from ..agents.plants.interface import PlantFactory, SimulatorFactory
 from ..runtime.coordinator.watcher import Watcher
 from ..runtime.design import Design
 from ..runtime.design import design as design_gains
@@ -76,6 +76,8 @@ def run(
     protocol: Protocol | None = None,
     out: FilePath | None = None,
     plants: Mapping[Any, str | PlantFactory] | None = None,
+    simulator: str | SimulatorFactory | None = None,
+    close_timeout: float = 10.0,
     transport: Transport = "ipc",
     curve: bool = False,
     precision: Precision = "float64",
@@ -100,7 +102,10 @@ def run(
         protocol: What is sent: "state", "innovation" or "input". All give the same control.
         out: A new or empty folder for the record. By default one is made under ./runs.
         plants: Agent name, or "*" for all -> a factory of a `Plant`, or "module:factory". The other agents
-            simulate their model.
+            simulate their model. Give a factory its options with `functools.partial`.
+        simulator: In place of `plants`, a factory of one `Simulator` that holds all vehicles.
+        close_timeout: Seconds that the `close()` of a plant or simulator may take. One that is cut or fails
+            is logged, and is the agent's or simulator's "close_error" in the summary. It fails no run.
         transport: "ipc", in a private folder, or "tcp", on loopback.
         curve: Whether to encrypt every socket, with fresh keys.
         precision: Of numbers on the links: "float64", "float32" or "float16".
@@ -146,10 +151,11 @@ def run(
         on_failure=on_failure,
         max_restarts=max_restarts,
         timeout=timeout,
+        close_timeout=close_timeout,
         allow_divergence=allow_divergence,
         noise=noise,
     )
-    placement = Placement(plants={str(name): plant for name, plant in (plants or {}).items()})
+    placement = Placement.local({str(k): plant for k, plant in (plants or {}).items()}, simulator, settings)
     return _finished(run_swarm(problem, settings, placement, _Logger(), None if out is None else Path(out)))
 
 

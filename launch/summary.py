@@ -23,7 +23,8 @@ def print_summary(summary: dict[str, Any]) -> None:
     settings, ticks, count = summary["settings"], summary["ticks"], len(summary["agents"])
     estimator = "current estimator, " * (settings.get("estimator") == "current")
     out.print(
-        f"{summary['name']}: {summary['status']}. {count:,} agent{'s' * (count != 1)}, {ticks:,} ticks of "
+        f"{summary['name']}: {summary['status']}{_not_closed(summary)}. "
+        f"{count:,} agent{'s' * (count != 1)}, {ticks:,} ticks of "
         f"{settings['dt']:g} s, {settings['gains']} gains, {estimator}{settings['protocol']} protocol, "
         f"seed {settings['seed']}",
         style="bold",
@@ -40,6 +41,16 @@ def print_summary(summary: dict[str, Any]) -> None:
     for text in summary["caveats"]:
         out.print(f"Note      {text}")
     out.print(f"Run       {summary['run']}")
+
+
+def _not_closed(summary: dict[str, Any]) -> str:
+    """The notes, which are printed as they come, give each cause."""
+    if summary.get("simulator", {}).get("close_error"):
+        return ", but the simulator was not closed properly"
+    names = [name for name, agent in summary["agents"].items() if agent.get("close_error")]
+    plants = "plant" + "s" * (len(names) > 1)
+    was = "were" if len(names) > 1 else "was"
+    return f", but the {plants} of {wording.agents(names, 5)} {was} not closed properly" if names else ""
 
 
 def _figure(value: float | None) -> str:

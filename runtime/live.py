@@ -1,24 +1,28 @@
 """A run while it flies: its processes, its socket and its coordinator."""
 
+import pickle
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from time import monotonic
-from typing import Any
+from typing import Any, TypeAlias
 
-from ..agents.errors import SwarmError
+from ..agents.errors import InputError, SwarmError
 from ..agents.plan import SharedSettings
-from ..agents.plants.interface import PlantFactory
+from ..agents.plants.interface import find_factory, plant_spec
+from ..agents.process.simulator import SIMULATOR
 from ..agents.transport.keys import Key, make_keys
 from ..agents.transport.messages import Welcome
 from . import wording
+from .coordinator.admission import Supervision
 from .coordinator.blocks import BlockAssembler
+from .coordinator.closings import time_to_close
 from .coordinator.feed import NominalFeed
 from .coordinator.fork_server import Spares
-from .coordinator.lifecycle import Lifecycle, Supervision
+from .coordinator.lifecycle import Lifecycle
 from .coordinator.loop import Coordinator
-from .coordinator.pool import Pool
+from .coordinator.pool import Pool, pickle_factory
 from .coordinator.server import AgentServer
 from .coordinator.watcher import Watcher
 from .design import Design
@@ -26,6 +30,9 @@ from .plans import Planner
 from .record.format import Header
 from .record.totals import Outcome, Totals
 from .record.writer import Writer
+from .settings import Settings
+
+Factory: TypeAlias = Callable[..., Any]
 
 
 @dataclass(frozen=True)
@@ -36,7 +43,25 @@ class Placement:
     key: Key | None = None
     wait: float = 120.0
     spares: Spares | None = field(default=None, kw_only=True)  # warm fork servers, for a series of runs
-    plants: Mapping[str, str | PlantFactory] = field(default_factory=dict[str, str | PlantFactory])
+    plants: Mapping[str, str | Factory] = field(default_factory=dict[str, str | Factory])
+    simulator: bool = False  # whether the factory for "*" makes one object that holds all vehicles
+
+    @classmethod
+    def local(
+        cls, plants: Mapping[str, str | Factory], simulator: str | Factory | None, settings: Settings
+    ) -> "Placement":
+        if simulator is None:
+            return cls(plants=plants)
+        if plants:
+            raise InputError("a simulator holds all vehicles, so give --simulator or --plant, not both")
+        if settings.on_failure != "stop":
+            raise InputError(
+                f"--simulator cannot run with --on-failure {settings.on_failure}, since its step needs the "
+                "input of every agent. Use --on-failure stop"
+            )
+        simulator = find_factory(simulator, "simulator") if isinstance(simulator, str) else simulator
+        pickle_factory(simulator, "the simulator")
+        return cls(plants={"*": simulator}, simulator=True)
 
 
 class LiveRun(ExitStack):
@@ -63,10 +88,15 @@ class LiveRun(ExitStack):
         watcher.starting()
         with ExitStack() as stack:
             if placement.bind is None:
-                self._key, keys = (
-                    make_keys(designed.information.names) if header.settings.curve else (None, {})
+                names, rules = designed.information.names, header.rules
+                if placement.simulator:
+                    specs = {name: plant_spec(self.planner.plan(name), rules) for name in names}
+                    plants = {SIMULATOR: pickle.dumps((plants["*"], specs, rules))}
+                    names = (*names, SIMULATOR)
+                self._key, keys = make_keys(names) if header.settings.curve else (None, {})
+                self._pool = Pool(
+                    header.settings.transport, keys, plants, placement.spares, time_to_close(rules)
                 )
-                self._pool = Pool(header.settings.transport, keys, plants, spares=placement.spares)
                 stack.callback(self._pool.close)
             address = self._pool.address("coordinator") if self._pool else placement.bind
             self._server = AgentServer(address or "", self._key, _largest_report(designed, header.rules))
@@ -90,6 +120,7 @@ class LiveRun(ExitStack):
             wait=self._placement.wait,
             max_restarts=self._header.settings.max_restarts,
             down=down,
+            simulator=self._placement.simulator,
             features=self.planner.features.union(["gone"] if down else []),
         )
         assembler = BlockAssembler(
@@ -111,6 +142,7 @@ class LiveRun(ExitStack):
         finally:
             assert life.result
             ended, started = monotonic(), life.started
+            interruption = coordinator.await_closing()
             timing: dict[str, float | None] = {
                 "design_s": self._design_s,
                 "startup_s": (started or ended) - self._began,
@@ -121,9 +153,13 @@ class LiveRun(ExitStack):
                 *life.result, coordinator.agents(), traffic, timing, first_tick, coordinator.notes
             )
             summary = totals.summary(outcome)
+            if simulator := coordinator.simulator():
+                summary["simulator"] = simulator
             # On a full disk the blocks still tell most of it.
             with suppress(SwarmError):
                 writer.write_summary(summary)
+        if interruption:
+            raise interruption
         return summary | {"run": str(writer.folder)}
 
     def _welcome(self, name: str) -> Welcome:

@@ -31,6 +31,7 @@ class Settings:
     on_failure: OnFailure = "stop"
     max_restarts: int = 10
     timeout: float | None = None  # None: 5 s, and more for hundreds of agents or thousands of links
+    close_timeout: float = 10.0  # seconds that an outside plant's close() may take
     allow_divergence: bool = False
     noise: float = 1.0  # a factor on the simulated noise
 
@@ -39,6 +40,7 @@ class Settings:
             self._within("ticks", 1, MAX_TICKS, whole=True)
         if self.timeout is not None:
             self._within("timeout", 0.5, 86400)
+        self._within("close_timeout", 0.1, 86400)
         self._within("batch", 1, 10**6, whole=True)
         self._within("max_restarts", 0, 10**6, whole=True)
         self._within("loss", 0, 1)
@@ -143,6 +145,7 @@ def shared_settings(
         on_failure=settings.on_failure,
         heartbeat=min(heartbeat, timeout / 6),
         timeout=timeout,
+        close_timeout=settings.close_timeout,
         allow_divergence=settings.allow_divergence,
         noise=settings.noise,
     )

@@ -1,15 +1,17 @@
 """Outside plants: a nonlinear simulator or real hardware in place of the linear model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, Protocol, TypeAlias, cast
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
+from ..plan import Plan, SharedSettings
+from ..randomness import stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,8 @@ class Plant(Protocol):
     """Each tick the agent calls `measure`, then `apply`.
 
     Optional: `state()` returns the true state for the record, `disturb(dx)` adds a scenario's
-    disturbance to it, and `close()` is called when the run ends, however it ends.
+    disturbance to it, and `close()` is called when the run ends, however it ends. It may take
+    `close_timeout` seconds.
 
     Optional attributes: `world_coordinates = True` if y and the state are not counted from the slot, and
     `angles`, the channels of y that wrap at a full turn of 2π.
@@ -67,18 +70,56 @@ class Plant(Protocol):
         ...
 
 
+class Simulator(Protocol):
+    """One object that holds all vehicles. Each tick `measure` is called once, and then `step`.
+
+    Its factory is given every agent's `PlantSpec`, by name, and is called in a process of its own.
+
+    Optional, as for a `Plant`: `state()` returns the true states by name, `disturb(name, dx)` adds to one,
+    and `close()` is called when the run ends. The attributes `world_coordinates` and `angles` hold for all
+    agents, or map names to each one's own.
+    """
+
+    def measure(self) -> Mapping[str, ArrayLike | None]:
+        """For every agent, its y: p numbers, with NaN for those that are missing, or None for all."""
+        ...
+
+    def step(self, inputs: Mapping[str, Array], /) -> Mapping[str, ArrayLike | None] | None:
+        """Hold every agent's u, of shape (m,), for one tick. Return those that were applied differently."""
+        ...
+
+
 PlantFactory: TypeAlias = Callable[[PlantSpec], Plant]
+SimulatorFactory: TypeAlias = Callable[[Mapping[str, PlantSpec]], Simulator]
 
 
-def find_factory(reference: str) -> PlantFactory:
+def plant_spec(plan: Plan, rules: SharedSettings) -> PlantSpec:
+    model, vehicle = plan.own_model, plan.vehicle
+    return PlantSpec(
+        name=plan.name,
+        dt=rules.dt,
+        x0=model.x0.copy(),
+        A=model.A,
+        B=model.B,
+        C=model.C,
+        noise=model.noise,
+        rng=stream(rules.seed, plan.name),
+        slot=vehicle.slot,
+        position=vehicle.position,
+        lag=vehicle.lag,
+        latency=vehicle.latency,
+    )
+
+
+def find_factory(reference: str, kind: str = "plant") -> Callable[..., Any]:
     """Import `module:factory`. Only the person who starts the agent may choose this."""
     module, _, name = reference.partition(":")
     if not module or not name:
-        raise InputError(f"the plant {reference!r} is not of the form module:factory")
+        raise InputError(f"the {kind} {reference!r} is not of the form module:factory")
     try:
         factory: Any = getattr(import_module(module), name)
     except Exception as error:
-        raise InputError(f"cannot load the plant {reference}: {type(error).__name__}: {error}") from None
+        raise InputError(f"cannot load the {kind} {reference}: {type(error).__name__}: {error}") from None
     if not callable(factory):
-        raise InputError(f"the plant {reference} is not a class or a function")
-    return cast(PlantFactory, factory)
+        raise InputError(f"the {kind} {reference} is not a class or a function")
+    return factory

@@ -2,7 +2,7 @@
 
 It reads `Spawn` orders from standard input, and writes a line "PASS_CODE STATUS" to the descriptor named in
 its arguments when a child ends. When its input closes, however the coordinator ended, it ends every child and
-removes the socket folder.
+removes the socket folder. A child with a plant always gets the time to close it.
 """
 
 import gc
@@ -12,36 +12,41 @@ import select
 import shutil
 import signal
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from time import monotonic
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import msgpack
 
 from ..errors import SwarmError
-from ..plants.interface import PlantFactory
+from ..plants.watchdog import END_SIGNAL
 from ..transport import codec
+from .simulator import SIMULATOR, run_simulator
 from .startup import AgentOptions, run_agent
 
-# Seconds for children to end by themselves, and again after SIGTERM, so that plants can close.
+# Seconds for children with no plant to end by themselves, and again after SIGTERM.
 GRACE = 1.0
 
 
 @dataclass(frozen=True)
 class Spawn:
-    """Start this agent, after killing any earlier process of its name. With `start` off, only kill."""
+    """Start this agent, after ending any earlier process of its name. With `start` off, only end that."""
 
     options: AgentOptions
     start: bool
     plant: bytes | None  # a pickled factory. It comes by the coordinator's private pipe, never by a socket.
+    time_to_close: float = 0.0  # with a plant, the seconds from being asked to end until SIGKILL
 
 
 class _Server:
     def __init__(self, events: int) -> None:
         self._events = events
-        self._children: dict[int, AgentOptions] = {}
+        self._children: dict[int, Spawn] = {}
+        self._closing: dict[int, float] = {}  # children that were asked to end, and when they are killed
+        self._successors: dict[str, Spawn] = {}  # each waits until the plant of its name is free
         self._wake = os.pipe()
         os.set_blocking(self._wake[1], False)
         signal.set_wakeup_fd(self._wake[1], warn_on_full_buffer=False)
@@ -60,21 +65,43 @@ class _Server:
 
     def end_children(self) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        self._successors.clear()
+        for pid in [pid for pid, child in self._children.items() if child.plant]:
+            self._end(pid)
         for numbers in [(), (signal.SIGTERM, signal.SIGCONT), (signal.SIGKILL,)]:
-            for pid in self._children:
+            for pid in self._children.keys() - self._closing.keys():
                 for number in numbers:
                     os.kill(pid, number)
             deadline = monotonic() + GRACE + 0.005 * len(self._children)
-            while self._children and (left := deadline - monotonic()) > 0:
+            while len(self._children) > len(self._closing) and (left := deadline - monotonic()) > 0:
                 self._sleep([], left)
+        while self._closing:
+            self._sleep([], None)
+
+    def _end(self, pid: int) -> None:
+        if not (child := self._children[pid]).plant:
+            os.kill(pid, signal.SIGKILL)
+        elif pid not in self._closing:
+            self._closing[pid] = monotonic() + child.time_to_close
+            os.kill(pid, END_SIGNAL)
+            os.kill(pid, signal.SIGCONT)
 
     def _sleep(self, inputs: list[int], seconds: float | None) -> bool:
         """Reap the children that end meanwhile, and return whether there is input."""
+        if self._closing:
+            seconds = min(seconds or GRACE, max(min(self._closing.values()) - monotonic(), 0))
         ready = select.select([*inputs, self._wake[0]], [], [], seconds)[0]
         if self._wake[0] in ready:
             os.read(self._wake[0], 4096)
         while self._children and (ended := os.waitpid(-1, os.WNOHANG))[0]:
-            self._tell(self._children.pop(ended[0]), str(os.waitstatus_to_exitcode(ended[1])))
+            options = self._children.pop(ended[0]).options
+            self._closing.pop(ended[0], None)
+            self._tell(options, str(os.waitstatus_to_exitcode(ended[1])))
+            if successor := self._successors.pop(options.name, None):
+                self._spawn(successor)
+        for pid in [pid for pid, deadline in self._closing.items() if deadline <= monotonic()]:
+            os.kill(pid, signal.SIGKILL)
+            del self._closing[pid]
         return 0 in ready
 
     def _tell(self, options: AgentOptions, status: str) -> None:
@@ -82,9 +109,16 @@ class _Server:
             os.write(self._events, f"{options.pass_code} {status}\n".encode())
 
     def _spawn(self, order: Spawn) -> None:
-        for pid in [pid for pid, options in self._children.items() if options.name == order.options.name]:
-            os.kill(pid, signal.SIGKILL)
+        name = order.options.name
+        if overtaken := self._successors.pop(name, None):
+            self._tell(overtaken.options, "it was replaced")
+        earlier = [pid for pid, child in self._children.items() if child.options.name == name]
+        for pid in earlier:
+            self._end(pid)
         if not order.start:
+            return
+        if earlier and order.plant:
+            self._successors[name] = order
             return
         try:
             pid = os.fork()
@@ -93,27 +127,48 @@ class _Server:
             return
         if pid == 0:
             self._be_agent(order)
-        self._children[pid] = order.options
+        self._children[pid] = order
 
     def _be_agent(self, order: Spawn) -> NoReturn:
         code = 1
         try:
             signal.set_wakeup_fd(-1)
             signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+            note = _unless_coordinator_lives(order.options.name) if order.plant else None
             os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
             for fd in (*self._wake, self._events):
                 os.close(fd)
+            simulates = order.options.name == SIMULATOR
             with suppress(OSError):  # so that `ps` and `top` tell the agents apart
-                Path("/proc/self/comm").write_text(f"agent {order.options.name}", "utf-8")
+                title = "simulator" if simulates else f"agent {order.options.name}"
+                Path("/proc/self/comm").write_text(title, "utf-8")
             with suppress(SwarmError):  # the coordinator has been told, or is gone
-                code = run_agent(order.options, _unpickling(order.plant) if order.plant else None).code
+                if not (order.plant and note):
+                    code = run_agent(order.options).code
+                elif simulates:
+                    factory, specs, rules = pickle.loads(order.plant)
+                    code = run_simulator(order.options, _unpickling(factory), specs, rules, note).code
+                else:
+                    code = run_agent(order.options, _unpickling(order.plant), note).code
         finally:
             with suppress(OSError):
                 sys.stdout.flush()
             os._exit(code)
 
 
-def _unpickling(pickled: bytes) -> PlantFactory:
+def _unless_coordinator_lives(name: str) -> Callable[[str], None]:
+    """Print what a coordinator that has gone cannot report. Its end of our input has then hung up."""
+    orders = select.poll()
+    orders.register(os.dup(0), select.POLLHUP)
+
+    def note(text: str) -> None:
+        if orders.poll(0):
+            print(f"note: {f'agent {name}: ' * (name != SIMULATOR)}{text}", file=sys.stderr)
+
+    return note
+
+
+def _unpickling(pickled: bytes) -> Callable[[Any], Any]:
     """Load the factory only when it is called, so that a failure is reported as the plant's."""
     return lambda spec: pickle.loads(pickled)(spec)
 

@@ -8,15 +8,23 @@ from ..errors import TickError
 from ..plan import Plan, SharedSettings
 from ..plants.coordinates import Coordinates
 from ..plants.guard import GuardedPlant
-from ..plants.interface import PlantFactory, PlantSpec
+from ..plants.interface import PlantFactory, plant_spec
+from ..plants.simulator_link import SimulatorLink
+from ..plants.watchdog import Watchdog
 from .stepper import Stepper
 
 
 class OutsideStepper(Stepper):
     """The plant is the user's. The drive is its measurement, with 0 for what is missing."""
 
-    def __init__(self, plan: Plan, rules: SharedSettings, factory: PlantFactory) -> None:
-        model, vehicle = plan.own_model, plan.vehicle
+    def __init__(
+        self,
+        plan: Plan,
+        rules: SharedSettings,
+        source: PlantFactory | SimulatorLink,
+        watchdog: Watchdog | None = None,
+    ) -> None:
+        model = plan.own_model
         super().__init__(plan, rules, plant_states=0, drive=len(model.C), clips=True)
         self._rules, self._n = rules, len(model.A)
         self._true_states = np.empty((self.chunk, self._n))
@@ -27,27 +35,15 @@ class OutsideStepper(Stepper):
         self._blind = 0  # ticks in a row
         self._last_state = model.x0
         self.measure, self.apply = self._measure, self._apply
-        spec = PlantSpec(
-            name=plan.name,
-            dt=rules.dt,
-            x0=model.x0.copy(),
-            A=model.A,
-            B=model.B,
-            C=model.C,
-            noise=model.noise,
-            rng=self._rng,
-            slot=vehicle.slot,
-            position=vehicle.position,
-            lag=vehicle.lag,
-            latency=vehicle.latency,
-        )
-        # Overdue before the coordinator's deadline, so that the message can give the cause.
-        self._plant = GuardedPlant(factory, spec, 0.7 * rules.timeout)
-        try:
-            self._coordinates = self._plant.declared and Coordinates(spec, *self._plant.declared)
-        except BaseException:
-            self.close()
-            raise
+        spec = plant_spec(plan, rules)
+        if isinstance(source, SimulatorLink):
+            source.connect(spec, rules, lambda: self.pulse())
+            self._plant = source
+        else:
+            watchdog = watchdog or Watchdog()
+            watchdog.open(lambda: source(spec), rules)
+            self._plant = GuardedPlant(watchdog)
+        self._coordinates = self._plant.declared and Coordinates(spec, *self._plant.declared)
 
     def begin_chunk(self, tick: int, count: int, nominal: Array | None = None) -> None:
         super().begin_chunk(tick, count, nominal)
@@ -77,7 +73,8 @@ class OutsideStepper(Stepper):
         self._blind = self._blind + 1 if unplaced or self._gaps[row].all() else 0
         if self._blind > 1 and self._blind * rules.dt >= rules.timeout:
             raise TickError(
-                f"its plant gave no {'whole position to join from' if unplaced else 'measurement'} for "
+                f"{self._plant.title} gave no "
+                f"{'whole position to join from' if unplaced else 'measurement'} for "
                 f"{self._blind * rules.dt:g} s. --timeout allows a longer gap",
                 tick,
             )
@@ -105,10 +102,9 @@ class OutsideStepper(Stepper):
         return x
 
     def _apply(self, tick: int, row: int, count: int) -> None:
-        if (applied := self._plant.apply(self._u_rows[row])) is not None:
+        push = self._reads[row, self._push][: self._n] if row in self._pushed_rows else None
+        if (applied := self._plant.apply(self._u_rows[row], push)) is not None:
             self._applied(tick, row, applied)
-        if row in self._pushed_rows:
-            self._plant.disturb(self._reads[row, self._push][: self._n])
 
     def end_chunk(self, tick: int, count: int) -> Array:
         self._last_state = self._x_rows[count - 1]
@@ -116,9 +112,6 @@ class OutsideStepper(Stepper):
         for row, missing in self._gaps.items():
             rows[row, -len(missing) :][missing] = np.nan
         return rows
-
-    def close(self) -> None:
-        self._plant.close()
 
     def _y(self, read: Array) -> Array:
         return read[self._drive]

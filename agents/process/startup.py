@@ -3,16 +3,16 @@
 import os
 import socket
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ..errors import SwarmError, TickError
 from ..plants.interface import PlantFactory
+from ..plants.simulator_link import SimulatorLink
+from ..plants.watchdog import Watchdog
 from ..transport.keys import Key
-from ..transport.messages import FEATURES, VERSION, Bound, Hello, Leave, Stop, Welcome
+from ..transport.messages import FEATURES, VERSION, Bound, Hello, Stop, Welcome
 from ..transport.publisher import Publisher
 from ..transport.quiet import QuietPublisher
 from ..transport.sockets import (
@@ -25,8 +25,9 @@ from ..transport.sockets import (
     raise_descriptor_limit,
     split_address,
 )
-from ..transport.uplink import CoordinatorLost, Stopped, UnreadableOrder, Uplink
+from ..transport.uplink import CoordinatorLost, Stopped, Uplink
 from . import tuning
+from .ending import Ending
 from .loop import AgentLoop
 from .outside import OutsideStepper
 from .simulation import SimulationStepper
@@ -42,6 +43,7 @@ class AgentOptions:
     guarded: bool = False  # whether it may listen beyond loopback
     wait: float = 120.0  # seconds to look for the coordinator
     pass_code: str = ""  # set if the coordinator started this process
+    simulator: str | None = None  # the path of the socket of one that holds all vehicles
 
 
 def run_agent(
@@ -53,7 +55,7 @@ def run_agent(
         options.name,
         os.getpid(),
         socket.gethostname(),
-        factory is not None,
+        bool(factory or options.simulator),
         options.pass_code,
         FEATURES,
     )
@@ -63,16 +65,14 @@ def run_agent(
     raise_descriptor_limit(0, "an agent's sockets")
     while True:
         context = new_context()
-        welcome = None
+        welcome, watchdog = None, Watchdog() if factory else None
         try:
             uplink = Uplink(context, options.coordinator, options.key)
-            try:
+            with Ending(uplink, watchdog, note, expected=bool(options.pass_code)) as ending:
                 welcome = uplink.join(hello, options.wait, diagnose=not options.pass_code)
-            except UnreadableOrder as error:
-                uplink.leave(Leave(str(error), 0, fatal=True))
-                raise
-            note(f"joined the coordinator at {options.coordinator}")
-            _take_part(context, uplink, welcome, options, factory)
+                ending.expected = True
+                note(f"joined the coordinator at {options.coordinator}")
+                _take_part(context, uplink, welcome, options, factory, ending)
         except Stopped as stopped:
             return stopped.order
         except CoordinatorLost as lost:
@@ -84,7 +84,12 @@ def run_agent(
 
 
 def _take_part(
-    context: Context, uplink: Uplink, welcome: Welcome, options: AgentOptions, factory: PlantFactory | None
+    context: Context,
+    uplink: Uplink,
+    welcome: Welcome,
+    options: AgentOptions,
+    factory: PlantFactory | None,
+    ending: Ending,
 ) -> None:
     parent = os.getppid()
     if not welcome.rules.realtime:
@@ -94,38 +99,30 @@ def _take_part(
         # The fork server ends with the coordinator, so a local lock-step run survives Ctrl-Z.
         return bool(options.pass_code) and not welcome.rules.realtime and os.getppid() == parent
 
-    loop = None
-    with ExitStack() as stack:
-        try:
-            ancestors, descendants = len(welcome.plan.inlinks), len(welcome.plan.descendants)
-            raise_descriptor_limit(2 * ancestors + descendants, f"the links of agent {options.name}")
-            plan, rules = welcome.plan, welcome.rules
-            stepper = OutsideStepper(plan, rules, factory) if factory else SimulationStepper(plan, rules)
-            stack.callback(stepper.close)
-            bind = options.bind or listening_endpoint(f"{_own_host(options)}:0", guarded=options.guarded)
-            make = Publisher
-            if stepper.gate:
-                make = partial(QuietPublisher, sends=stepper.gate.sends, outside=stepper.apply is not None)
-            publisher = make(
-                context,
-                bind,
-                welcome,
-                options.key,
-                buffer=stepper.buffer,
-                parts=stepper.law.parts,
-                first_row=stepper.first_message_row,
-            )
-            loop = AgentLoop(context, uplink, welcome, stepper, publisher, options.key, coordinator_lives)
-            uplink.send(Bound(_advertised(publisher.address, options)))
-            loop.run()
-        except (Stopped, CoordinatorLost):
-            raise
-        except BaseException as error:
-            fatal = isinstance(error, Exception)
-            cause = str(error) if isinstance(error, SwarmError) else f"{type(error).__name__}: {error}"
-            tick = error.tick if isinstance(error, TickError) else loop.tick if loop else 0
-            uplink.leave(Leave(cause if fatal else "it was told to end", tick, fatal))
-            raise
+    ancestors, descendants = len(welcome.plan.inlinks), len(welcome.plan.descendants)
+    raise_descriptor_limit(2 * ancestors + descendants, f"the links of agent {options.name}")
+    plan, rules = welcome.plan, welcome.rules
+    source = SimulatorLink(options.simulator) if options.simulator else factory
+    stepper = (
+        OutsideStepper(plan, rules, source, ending.watchdog) if source else SimulationStepper(plan, rules)
+    )
+    bind = options.bind or listening_endpoint(f"{_own_host(options)}:0", guarded=options.guarded)
+    make = Publisher
+    if stepper.gate:
+        make = partial(QuietPublisher, sends=stepper.gate.sends, outside=stepper.apply is not None)
+    publisher = make(
+        context,
+        bind,
+        welcome,
+        options.key,
+        buffer=stepper.buffer,
+        parts=stepper.law.parts,
+        first_row=stepper.first_message_row,
+    )
+    loop = AgentLoop(context, uplink, welcome, stepper, publisher, options.key, coordinator_lives)
+    ending.tick = lambda: loop.tick
+    uplink.send(Bound(_advertised(publisher.address, options)))
+    loop.run()
 
 
 def _own_host(options: AgentOptions) -> str:

@@ -12,6 +12,7 @@ from . import codec
 VERSION = 1
 # What this release's agents can do beyond the first of that version. docs/wire.md describes each.
 FEATURES = (
+    "close",
     "current",
     "gone",
     "nominal",
@@ -96,6 +97,18 @@ class Leave:
     fatal: bool
 
 
+@dataclass(frozen=True)
+class Closing:
+    """It has begun to close its outside plant."""
+
+
+@dataclass(frozen=True)
+class Closed:
+    """The last message of one that has an outside plant."""
+
+    error: str | None  # None if close() returned
+
+
 @dataclass(frozen=True, eq=False)
 class Welcome:
     plan: Plan
@@ -113,6 +126,7 @@ class Connect:
     state: bytes | None
     addresses: dict[str, str | None]
     gone: tuple[str, ...] = ()  # descendants that will not subscribe
+    tick_by_tick: bool = False  # whether it must pass each tick's messages on before it awaits the next
 
 
 @dataclass(frozen=True)
@@ -158,7 +172,7 @@ class Stop:
     reason: str
 
 
-FromAgent: TypeAlias = Hello | Bound | Ready | Alive | Report | Broken | Leave
+FromAgent: TypeAlias = Hello | Bound | Ready | Alive | Report | Broken | Leave | Closing | Closed
 ToAgent: TypeAlias = Welcome | Connect | Go | Clock | Recorded | NominalRows | Peer | Stop
 # The tags and the fields' names are the wire format, whatever the classes are called.
 _KINDS: dict[str, type] = {
@@ -169,6 +183,8 @@ _KINDS: dict[str, type] = {
     "Report": Report,
     "Broken": Broken,
     "Leave": Leave,
+    "Closing": Closing,
+    "Closed": Closed,
     "Welcome": Welcome,
     "Wire": Connect,
     "Go": Go,

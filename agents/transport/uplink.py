@@ -1,7 +1,7 @@
 """An agent's connection to its coordinator: signs of life, the shared clock, and the order to stop."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from time import monotonic
 
@@ -11,7 +11,7 @@ from ..errors import InputError, SwarmError
 from . import messages
 from .codec import Malformed
 from .keys import Key, as_client
-from .messages import Alive, Clock, FromAgent, Hello, Leave, Stop, Welcome
+from .messages import Alive, Clock, Closed, Closing, FromAgent, Hello, Leave, Stop, Welcome
 from .sockets import Context, Socket, descriptor, readable
 
 
@@ -39,6 +39,7 @@ class Uplink:
         self.descriptor = descriptor(self.socket)
         self.offset = 0.0  # the coordinator's clock less ours
         self.has_clock = False  # whether `offset` rests on an answer
+        self.check: Callable[[], None] = lambda: None  # raises if this process must end
         self._asked: float | None = None  # since when a heartbeat has had no answer
         self._key = key
         if key and key.coordinator:
@@ -59,7 +60,7 @@ class Uplink:
             if now >= again:
                 self.send(hello)
                 again = now + 1
-            poller.poll(int(1000 * (min(again, deadline) - now)) + 1)
+            poller.poll(int(1000 * min(again - now, deadline - now, 0.25)) + 1)
             for message in self.read():
                 if isinstance(message, Welcome):
                     self.socket.disable_monitor()
@@ -88,7 +89,7 @@ class Uplink:
             if not isinstance(message, Hello | Alive):
                 raise CoordinatorLost(f"the coordinator at {self.address} has stopped reading") from None
 
-    def leave(self, last_words: Leave) -> None:
+    def leave(self, last_words: Leave | Closing | Closed) -> None:
         self.socket.linger = 1000
         with suppress(CoordinatorLost):
             self.send(last_words)
@@ -117,3 +118,4 @@ class Uplink:
                 self.has_clock = True
             else:
                 yield message
+        self.check()

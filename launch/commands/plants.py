@@ -35,9 +35,19 @@ def chosen_plants(
     return with_options(factories, parse_options(options))
 
 
-def _found(reference: str) -> Callable[..., Any]:
+def chosen_simulator(reference: str, options: Sequence[str]) -> Callable[..., Any]:
+    from ...agents.plants.options import parse_options, with_options
+
+    parsed = parse_options(options)
+    for option in parsed:
+        if option.agent is not None:
+            option.refuse("one simulator holds all vehicles, so write KEY=VALUE, with no agent's name")
+    return with_options({"*": _found(reference, "simulator")}, parsed)["*"]
+
+
+def _found(reference: str, kind: str = "plant") -> Callable[..., Any]:
     from ...agents.plants.interface import find_factory
 
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
-    return find_factory(reference)
+    return find_factory(reference, kind)

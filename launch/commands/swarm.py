@@ -12,7 +12,7 @@ from typer import Option
 from ...agents.choices import OnFailure, Precision, Protocol
 from ...agents.errors import InputError
 from . import options as o
-from .plants import PlantOptions, chosen_plants
+from .plants import PlantOptions, chosen_plants, chosen_simulator
 
 if TYPE_CHECKING:
     from ...runtime.live import Placement
@@ -73,6 +73,9 @@ class RunOptions:
         float | None,
         _option("Time and failure", "Silence that counts as a failure; 5 s for most swarms.", "S"),
     ] = None
+    close_timeout: Annotated[
+        float, _option("Time and failure", "Time that an outside plant's close() may take.", "S")
+    ] = 10.0
     allow_divergence: Annotated[
         bool, _option("Time and failure", "Run on even if an agent diverges.", None, "--allow-divergence")
     ] = False
@@ -128,14 +131,19 @@ def swarm(
             metavar="NAME=module:factory", help="Drive an outside plant; NAME may be * for all. Repeatable."
         ),
     ] = None,
+    simulator: Annotated[
+        str | None, Option(metavar="module:factory", help="Drive one simulator that holds all vehicles.")
+    ] = None,
     plant_option: PlantOptions = None,
 ) -> None:
     """Run a scenario on this machine, one process per agent."""
     from ...runtime.live import Placement
 
     settings, problem = run.settings(transport=transport, curve=curve), run.problem()
-    plants = chosen_plants(problem.names, plant or [], plant_option or [])
-    _run(run, problem, settings, Placement(plants=plants))
+    options = plant_option or []
+    plants = chosen_plants(problem.names, plant or [], options if simulator is None else [])
+    shared = None if simulator is None else chosen_simulator(simulator, options)
+    _run(run, problem, settings, Placement.local(plants, shared, settings))
 
 
 Bind = Annotated[str, Option(metavar="ADDR", envvar="SWARMLQG_BIND", help="HOST:PORT at which agents join.")]

@@ -1,6 +1,7 @@
 """Everything that Docker needs to run a problem, checked and written as one folder."""
 
 import json
+import math
 import os
 from dataclasses import fields
 from pathlib import Path
@@ -48,7 +49,10 @@ def write_deployment(
     context = context_files()
     restart = settings.on_failure == "restart" or (settings.on_failure == "continue" and settings.realtime)
     options = [*_options(settings), *["--json"] * as_json]
-    swarm = Swarm(service_names(problem.names), image_name(context), options, wait, insecure, restart)
+    # The coordinator waits for the plants too, and one that is stuck may take a timeout to notice the end.
+    time_to_stop = math.ceil(settings.close_timeout + (settings.timeout or 5) + 5)
+    services = service_names(problem.names)
+    swarm = Swarm(services, image_name(context), options, wait, insecure, restart, time_to_stop)
 
     files = {SCENARIO: scenario, ".gitignore": f"{KEYS}/\nruns/\n".encode()}
     files |= {f"{CONTEXT}/{name}": content for name, content in context.items()}

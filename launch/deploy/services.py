@@ -27,6 +27,7 @@ class Swarm:
     wait: float
     insecure: bool
     restart: bool  # whether an agent that comes back can join the run again
+    time_to_stop: int  # seconds from SIGTERM to SIGKILL, in which outside plants are closed
 
 
 def compose_file(swarm: Swarm, uid: int, gid: int) -> str:
@@ -99,6 +100,7 @@ def _common(swarm: Swarm) -> dict[str, Any]:
             # Looking up a container that is down takes 10 s otherwise, and holds up every socket.
             "environment": {"RES_OPTIONS": "timeout:1 attempts:1"},
             "init": True,
+            "stop_grace_period": f"{swarm.time_to_stop}s",
             "read_only": True,
             "cap_drop": ["ALL"],
         } | ({} if swarm.insecure else {"secrets": [name]})

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ...agents.plan import SharedSettings
+from ...agents.plants.watchdog import FACTORY_LIMIT
 from .roster import Roster, Seat
 
 
@@ -18,15 +19,16 @@ class Deadlines:
     def failed(self, now: float) -> Iterator[tuple[Seat, str]]:
         """Each agent whose time is up, and what happened to it."""
         self._forgive_own_pause(now)
-        for seat in self._roster.seats.values():
+        for seat in self._roster.processes.values():
             silence = now - seat.heard
             # Hardware may take its time to start.
-            limit = self._rules.timeout * (6 if seat.outside and seat.identity and not seat.address else 1)
+            starting = seat.outside and seat.identity and not seat.address
+            limit = self._rules.timeout * (FACTORY_LIMIT if starting else 1)
             if seat.ended and silence > 1:
-                yield seat, self._own_fault(seat) or f"agent {seat.name} {seat.ended}"
+                yield seat, self._own_fault(seat) or f"{seat.title} {seat.ended}"
             elif (seat.identity or seat.pass_code) and silence > limit:
-                plant = " (it may be stuck in its plant)" if seat.outside else ""
-                yield seat, self._own_fault(seat) or f"agent {seat.name} was silent for {limit:g} s{plant}"
+                plant = " (it may be stuck in its plant)" * (seat.outside and not self._roster.simulator)
+                yield seat, self._own_fault(seat) or f"{seat.title} was silent for {limit:g} s{plant}"
 
     def overdue(self, now: float) -> list[Seat]:
         """The agents that have used up a third of the silence that is allowed."""
@@ -45,7 +47,7 @@ class Deadlines:
         if self._impatient and pause > self._rules.timeout - 2 * self._rules.heartbeat:
             self._absence = pause, now
         self.moved = min(self.moved + pause, now)
-        for seat in self._roster.seats.values():
+        for seat in self._roster.processes.values():
             seat.heard = max(seat.heard, min(seat.heard + pause, now))
 
     def _own_fault(self, seat: Seat) -> str | None:
@@ -54,5 +56,5 @@ class Deadlines:
             return None
         return (
             f"the coordinator was suspended or blocked for {away:.1f} s, and agents stop after "
-            f"{self._rules.timeout:g} s without it, as agent {seat.name} did"
+            f"{self._rules.timeout:g} s without it, as {seat.title} did"
         )

@@ -12,7 +12,7 @@ class Phase(Enum):
     GATHER = auto()  # until every agent has joined and bound its publisher
     CONNECT = auto()  # until every subscription is in force
     RUN = auto()  # until the last block is recorded
-    OVER = auto()
+    OVER = auto()  # but for plants that are still closing
 
 
 class Trigger(Enum):
@@ -76,7 +76,7 @@ class Send:
 
 @dataclass(frozen=True)
 class Replace:
-    """Kill the local process of this agent, if any. With a pass code, start another."""
+    """End the local process of this agent, if any. With a pass code, start another."""
 
     name: str
     pass_code: str | None

@@ -49,12 +49,12 @@ class ForkServer:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def close(self, children: int) -> None:
+    def close(self, children: int, time_to_close: float = 0.0) -> None:
         """Leave no process and no socket file."""
         self.orders.close()
         os.close(self.events)
         try:
-            clean = self._process.wait(3 * (forkserver.GRACE + 0.005 * children) + 1) == 0
+            clean = self._process.wait(3 * (forkserver.GRACE + 0.005 * children) + 1 + time_to_close) == 0
         except subprocess.TimeoutExpired:
             clean = False
         if not clean:

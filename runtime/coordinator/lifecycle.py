@@ -5,19 +5,19 @@ A failure ends the run, or starts a new epoch from the last whole block, or leav
 
 import math
 import secrets
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 
 from ...agents.errors import InputError
 from ...agents.plan import WINDOW, SharedSettings
 from ...agents.transport import messages as m
 from ...agents.transport.codec import Malformed
 from ...agents.transport.sockets import endpoint
-from .. import wording
 from ..information import Information
 from ..record.format import Block
 from ..record.totals import Status
+from .admission import Admission, Supervision
 from .blocks import BlockAssembler
+from .closings import Closings, time_to_close
 from .deadlines import Deadlines
 from .events import (
     PHASES,
@@ -38,15 +38,6 @@ from .feed import NominalFeed
 from .roster import Roster, Seat
 
 
-@dataclass(frozen=True, kw_only=True)
-class Supervision:
-    local: bool  # whether the coordinator starts the agents
-    wait: float  # seconds for agents to join
-    max_restarts: int
-    down: frozenset[str] = frozenset()  # agents that a resumed run had gone on without
-    features: frozenset[str] = frozenset()  # that every agent must have
-
-
 class Lifecycle:
     def __init__(
         self,
@@ -58,7 +49,9 @@ class Lifecycle:
         now: float,
         feed: NominalFeed | None = None,
     ) -> None:
-        self.roster = Roster(information.names, rules, supervision.features, now)
+        self.roster = Roster(information.names, now, simulator=supervision.simulator)
+        self.closings = Closings(rules, local=supervision.local)
+        self._admission = Admission(self.roster, rules, supervision, now)
         self.deadlines = Deadlines(self.roster, rules, now, local=supervision.local)
         self.phase = Phase.GATHER
         self.result: tuple[Status, str | None] | None = None
@@ -70,12 +63,12 @@ class Lifecycle:
         self._seats = self.roster.seats
         self._epoch = 0
         self._origin = 0.0
-        self._now, self._next_reminder = now, now + 2
-        self._rivals: dict[bytes, float] = {}  # second claimants of a seat, and when each first asked
+        self._now = now
         for name in supervision.down:
             self._seats[name].down = True
             assembler.excuse(name)
-        for seat in self.roster.flying():
+        # Agents connect to a simulator as they start, so it comes first.
+        for seat in [self.roster.simulator] if self.roster.simulator else self.roster.flying():
             self._start(seat)
             # Until the first one speaks, the fork server may still be importing.
             seat.heard += 30 * supervision.local
@@ -83,15 +76,17 @@ class Lifecycle:
     def handle(self, event: Event, now: float) -> Seat | None:
         """Take an event. For a message that is accepted, return its sender's seat."""
         self._now = now
+        about_closing = self.closings.handle(event, now)
+        self.actions += map(Note, self.closings.take_notes())
         match event:
-            case _ if self.phase is Phase.OVER:
+            case _ if about_closing or self.phase is Phase.OVER:
                 pass
             case Received():
                 return self._received(event)
             case Exited():
                 self._exited(event)
             case Starved():
-                self.deadlines.forgive(self._seats[event.name], event.seconds, now)
+                self.deadlines.forgive(self.roster.processes[event.name], event.seconds, now)
             case Written():
                 self._written(event.block)
             case TimePassed():
@@ -110,7 +105,10 @@ class Lifecycle:
             self.result = status, reason
             stop = m.Stop(0, "the run is complete") if status == "complete" else m.Stop(1, reason or status)
             self._tell_all(stop)
-            self.actions += [Send(identity, stop) for identity in self._rivals]
+            self.actions += [Send(identity, stop) for identity in self._admission.rivals]
+            # One that is frozen, or stuck in its plant, does not read that.
+            if (open_plants := self.closings.end(self._now)) and self._supervision.local:
+                self.actions += [Replace(name, None) for name in open_plants]
 
     def _fire(self, trigger: Trigger) -> bool:
         """Move on to the phase that the table gives, if it gives one."""
@@ -130,9 +128,9 @@ class Lifecycle:
         return None
 
     def _exited(self, event: Exited) -> None:
-        seat = next((seat for seat in self._seats.values() if seat.pass_code == event.pass_code), None)
+        seat = next((s for s in self.roster.processes.values() if s.pass_code == event.pass_code), None)
         if seat and event.abrupt:
-            self._fail(seat, f"agent {seat.name} {event.how}")
+            self._fail(seat, f"{seat.title} {event.how}")
         elif seat:
             seat.ended, seat.heard = event.how, self._now
 
@@ -175,28 +173,17 @@ class Lifecycle:
             self._link_broke(seat, seat.waiting_for or "", seat.tick)
 
     def _admit(self, identity: bytes, key_owner: str | None, hello: m.Hello) -> None:
-        objection = self.roster.objection(hello, key_owner, local=self._supervision.local)
-        if not objection and (seat := self._seats[hello.name]).identity:
-            # The holder may be dead and this its successor, so refuse only once the holder has spoken since.
-            self._rivals = {rival: asked for rival, asked in self._rivals.items() if self._now - asked < 60}
-            if seat.heard <= self._rivals.setdefault(identity, self._now) + self._rules.heartbeat:
-                return
-            assert seat.hello
-            objection = (
-                f"agent {seat.name} has already joined, as process {seat.hello.pid} on {seat.hello.host}"
-            )
-        self._rivals.pop(identity, None)
-        if objection:
+        seat = self._admission.admit(identity, key_owner, hello, self._now)
+        if isinstance(seat, str):
             self.refused += 1
-            self.actions.append(Send(identity, m.Stop(2, objection)))
+            self.actions.append(Send(identity, m.Stop(2, seat)))
             if self.refused <= 20 and not self._supervision.local:
-                self.actions.append(Note(f"refused an agent: {objection}"))
-            return
-        seat = self.roster.seat(identity, hello, self._now)
-        self.actions.append(Send(identity, self._welcome(seat.name)))
-        if self._supervision.local:
-            for other in self.roster.vacant():
-                other.heard = self._now
+                self.actions.append(Note(f"refused an agent: {seat}"))
+        elif seat:
+            if seat is not self.roster.simulator:
+                self.actions.append(Send(identity, self._welcome(seat.name)))
+            if seat is self.roster.simulator or not self.roster.simulator:
+                self.closings.expect(identity, hello, self._now)
 
     def _hear(self, seat: Seat, message: object) -> bool:
         assert seat.identity
@@ -207,6 +194,11 @@ class Lifecycle:
             case m.Alive():
                 self._advance(seat, message.tick, message.waiting_for)
                 self.actions.append(Send(seat.identity, m.Clock(message.clock, self._now)))
+            case m.Bound() if seat.address is None and seat is self.roster.simulator:
+                seat.address = message.address
+                for agent in self.roster.flying():
+                    agent.heard = self._now
+                    self._start(agent)
             case m.Bound() if seat.address is None and _is_endpoint(message.address):
                 seat.address = message.address
                 if seat.down:
@@ -228,9 +220,9 @@ class Lifecycle:
             case m.Leave():
                 seat.tick = message.tick
                 if message.fatal:
-                    self.end("failed", f"agent {seat.name} failed at tick {seat.tick:,}: {message.cause}")
+                    self.end("failed", f"{seat.title} failed at tick {seat.tick:,}: {message.cause}")
                 else:
-                    self._fail(seat, f"agent {seat.name} was told to end")
+                    self._fail(seat, f"{seat.title} was told to end")
             case Malformed():  # it may have been a report, for which the run would wait for ever
                 self.end("failed", f"cannot decode a message of agent {seat.name} ({message})")
                 return False
@@ -245,14 +237,21 @@ class Lifecycle:
 
     def _connect_when_bound(self) -> None:
         if all(seat.address for seat in self.roster.flying()) and self._fire(Trigger.ALL_BOUND):
+            relays = self._between_plants()
             for seat in self.roster.flying():
-                self._connect(seat, self._assembler.ticks)
+                self._connect(seat, self._assembler.ticks, tick_by_tick=seat.name in relays)
             self._hand_out_nominal()
 
-    def _connect(self, seat: Seat, tick: int) -> None:
+    def _between_plants(self) -> set[str]:
+        """Plants may wait for each other at every tick, so no agent between two may hold messages back."""
+        plants = [name for name, seat in self._seats.items() if seat.outside]
+        return _reached(plants, self._information.senders) & _reached(plants, self._information.receivers)
+
+    def _connect(self, seat: Seat, tick: int, *, tick_by_tick: bool = False) -> None:
         addresses = {k: self._seats[k].address for k in self._information.senders[seat.name]}
         gone = tuple(j for j in self._information.receivers[seat.name] if self._seats[j].down)
-        self._tell(seat, m.Connect(self._epoch, tick, self._assembler.states.get(seat.name), addresses, gone))
+        state = self._assembler.states.get(seat.name)
+        self._tell(seat, m.Connect(self._epoch, tick, state, addresses, gone, tick_by_tick))
         if self._feed:
             self._feed.restart(seat.name, tick)
 
@@ -286,7 +285,10 @@ class Lifecycle:
         if self._rules.on_failure == "stop":
             self.end("failed", cause)
             return
+        self.closings.dismiss(seat.identity, self._now)
         self.roster.vacate(seat, self._now)
+        if seat.outside and self._supervision.local:  # its successor starts once the plant is closed
+            seat.heard += time_to_close(self._rules)
         if self._rules.rewinds or self.phase is not Phase.RUN:
             if self._rewind(seat, cause):
                 self._start(seat)
@@ -341,13 +343,11 @@ class Lifecycle:
             self.actions.append(Replace(seat.name, seat.pass_code))
 
     def _check_vacancies(self) -> None:
-        vacant = [] if self._supervision.local else self.roster.vacant()
-        missing = wording.agents((seat.name for seat in vacant), 40)
-        if any(self._now - seat.heard > self._supervision.wait for seat in vacant):
-            self.end("failed", f"{missing} did not join within {self._supervision.wait:g} s")
-        elif vacant and self._now > self._next_reminder:
-            self._next_reminder = self._now + 5
-            self.actions.append(Note(f"waiting for {missing}", lasting=False))
+        late, reminder = self._admission.awaited(self._now)
+        if late:
+            self.end("failed", late)
+        elif reminder:
+            self.actions.append(Note(reminder, lasting=False))
 
     def _report_unreachable(self) -> None:
         late = next(seat for seat in self.roster.flying() if not seat.ready)
@@ -373,6 +373,15 @@ class Lifecycle:
     def _tell_descendants(self, seat: Seat) -> None:
         for name in self._information.receivers[seat.name]:
             self._tell(self._seats[name], m.Peer(seat.name, seat.address))
+
+
+def _reached(starts: list[str], neighbours: Mapping[str, Sequence[str]]) -> set[str]:
+    found, waiting = set[str](), list(starts)
+    while waiting:
+        new = set(neighbours[waiting.pop()]) - found
+        found |= new
+        waiting += new
+    return found
 
 
 def _is_endpoint(address: str) -> bool:

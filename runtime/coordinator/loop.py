@@ -68,6 +68,27 @@ class Coordinator:
         finally:
             self._act()
 
+    def await_closing(self) -> BaseException | None:
+        """Return when every plant is closed or given up. A Ctrl-C must wait till then: it is returned."""
+        interruption = None
+        while self._life.closings.awaited:
+            try:
+                self._exchange()
+                self._life.handle(TimePassed(), monotonic())
+                self._act()
+            except SwarmError:  # the fork server has died, but the agents can still speak
+                pass
+            except (KeyboardInterrupt, SystemExit) as error:
+                interruption = error
+        return interruption
+
+    def simulator(self) -> dict[str, Any] | None:
+        seat = self._life.roster.simulator
+        return seat and {
+            "pid": seat.hello and seat.hello.pid,
+            "close_error": self._life.closings.errors.get(seat.name),
+        }
+
     def agents(self) -> dict[str, dict[str, Any]]:
         facts: dict[str, dict[str, Any]] = {}
         for name, seat in self._life.roster.seats.items():
@@ -76,6 +97,7 @@ class Coordinator:
                 "pid": hello and hello.pid,
                 "host": hello and hello.host,
                 "restarts": seat.restarts,
+                "close_error": self._life.closings.errors.get(name),
             }
             if self._rules.realtime:
                 facts[name] |= {
@@ -105,8 +127,12 @@ class Coordinator:
                 self._latency[seat.name].add(message.timing[:, 1])
             self._act()
         if pool and pool.events in ready:
-            for exited in pool.exits():
-                life.handle(exited, monotonic())
+            try:
+                for exited in pool.exits():
+                    life.handle(exited, monotonic())
+            except SwarmError:
+                self._server.poller.unregister(pool.events)
+                raise
         while block := life.next_block(monotonic()):
             self._writer.append(block)
             self._totals.add(block)

@@ -3,13 +3,15 @@
 import os
 import select
 import signal
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from time import monotonic
+from typing import Any
 
 from ...agents.errors import InputError, SwarmError
-from ...agents.plants.interface import PlantFactory, find_factory
+from ...agents.plants.interface import find_factory
 from ...agents.process import forkserver
+from ...agents.process.simulator import SIMULATOR
 from ...agents.process.startup import AgentOptions
 from ...agents.transport import codec
 from ...agents.transport.keys import Key
@@ -18,25 +20,23 @@ from .events import Exited
 from .fork_server import ForkServer, Spares
 
 
-def pickle_plants(plants: Mapping[str, str | PlantFactory]) -> dict[str, bytes]:
+def pickle_plants(plants: Mapping[str, str | Callable[..., Any]]) -> dict[str, bytes]:
     """By value where need be, so that a factory may come from a notebook or an unguarded script."""
-    if not plants:
-        return {}
+    return {name: pickle_factory(plant, f"the plant of agent {name}") for name, plant in plants.items()}
+
+
+def pickle_factory(factory: str | Callable[..., Any], what: str) -> bytes:
     import cloudpickle
 
-    pickled: dict[str, bytes] = {}
-    for name, plant in plants.items():
-        factory = find_factory(plant) if isinstance(plant, str) else plant
-        if not callable(factory):
-            raise InputError(f"the plant of agent {name} must be a class, a function or 'module:factory'")
-        try:
-            pickled[name] = cloudpickle.dumps(factory)
-        except Exception as error:
-            raise InputError(
-                f"the plant of agent {name} cannot be handed to its process ({error}). "
-                "Open devices inside the factory, not before"
-            ) from None
-    return pickled
+    factory = find_factory(factory) if isinstance(factory, str) else factory
+    if not callable(factory):
+        raise InputError(f"{what} must be a class, a function or 'module:factory'")
+    try:
+        return cloudpickle.dumps(factory)
+    except Exception as error:
+        raise InputError(
+            f"{what} cannot be handed to its process ({error}). Open devices inside the factory, not before"
+        ) from None
 
 
 class Pool:
@@ -46,7 +46,9 @@ class Pool:
         keys: Mapping[str, Key],
         plants: Mapping[str, bytes],
         spares: Spares | None = None,
+        time_to_close: float = 0.0,
     ) -> None:
+        self._time_to_close = time_to_close if plants else 0.0
         self._transport, self._keys, self._plants = transport, keys, plants
         self._spawned = 0
         self._unread = b""
@@ -67,8 +69,12 @@ class Pool:
         self._spawned += 1
         self._living += bool(pass_code)
         bind = self.address(str(self._spawned))
-        options = AgentOptions(name, coordinator, bind, key=self._keys.get(name), pass_code=pass_code or "")
-        self._unsent += codec.encode(forkserver.Spawn(options, bool(pass_code), self._plants.get(name)))
+        simulator = f"{self._folder}/simulator" if SIMULATOR in self._plants else None
+        options = AgentOptions(
+            name, coordinator, bind, key=self._keys.get(name), pass_code=pass_code or "", simulator=simulator
+        )
+        plant = self._plants.get(name) if pass_code else None
+        self._unsent += codec.encode(forkserver.Spawn(options, bool(pass_code), plant, self._time_to_close))
 
     def flush(self) -> bool:
         """Pass on what the pipe takes, so that the coordinator never blocks. Return whether more waits."""
@@ -101,7 +107,7 @@ class Pool:
             if self._spares and reusable:
                 self._spares.keep(self._server)
             else:
-                self._server.close(self._spawned)
+                self._server.close(self._spawned, self._time_to_close)
 
     def _all_ended(self) -> bool:
         deadline, poller = monotonic() + forkserver.GRACE, select.poll()

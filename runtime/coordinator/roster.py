@@ -1,11 +1,9 @@
-"""Who holds each agent's seat, and who may take one."""
+"""Who holds each agent's seat."""
 
-import secrets
 from dataclasses import dataclass
 
-from ...agents.plan import SharedSettings
-from ...agents.transport.messages import VERSION, Hello
-from .. import wording
+from ...agents.process.simulator import SIMULATOR
+from ...agents.transport.messages import Hello
 
 
 @dataclass
@@ -25,47 +23,23 @@ class Seat:
     failures: int = 0  # since it last had a block recorded
 
     @property
+    def title(self) -> str:
+        return "the simulator" if self.name == SIMULATOR else f"agent {self.name}"
+
+    @property
     def outside(self) -> bool:
         return bool(self.hello and self.hello.outside)
 
 
 class Roster:
-    def __init__(
-        self, names: tuple[str, ...], rules: SharedSettings, features: frozenset[str], now: float
-    ) -> None:
+    def __init__(self, names: tuple[str, ...], now: float, *, simulator: bool) -> None:
         self.seats = {name: Seat(name, now) for name in names}
+        self.simulator = Seat(SIMULATOR, now) if simulator else None
+        self.processes = self.seats | ({SIMULATOR: self.simulator} if self.simulator else {})
         self.by_identity: dict[bytes, Seat] = {}
-        self._rules, self._features = rules, features
-
-    def objection(self, hello: Hello, key_owner: str | None, *, local: bool) -> str | None:
-        """Why this process can never have the seat that it asks for."""
-        rules, seat = self._rules, self.seats.get(hello.name)
-        if hello.version != VERSION:
-            return (
-                f"version mismatch: the agent speaks protocol version {hello.version} and the coordinator "
-                f"{VERSION}. Install the same release of swarmlqg on both"
-            )
-        if seat is None:
-            return f"the scenario has no agent {hello.name[:80]!r}, only {wording.agents(self.seats)}"
-        if lacking := sorted(self._features.difference(hello.features)):
-            return (
-                f"this run needs the feature{'s' * (len(lacking) > 1)} {', '.join(lacking)}, which agent "
-                f"{seat.name} does not have. Install the coordinator's release of swarmlqg on it"
-            )
-        if key_owner not in (None, hello.name):
-            return f"this is the key of agent {key_owner}, not of agent {hello.name}"
-        if local and not (
-            seat.pass_code and secrets.compare_digest(hello.pass_code.encode(), seat.pass_code.encode())
-        ):
-            return "this coordinator starts its own agents"
-        if hello.outside and (rules.batch > 1 or rules.rewinds):
-            return "an outside plant cannot run with --batch, or in lock-step with --on-failure restart"
-        if seat.down and not rules.realtime:
-            return f"the lock-step run has gone on without agent {hello.name}"
-        return None
 
     def seat(self, identity: bytes, hello: Hello, now: float) -> Seat:
-        seat = self.by_identity[identity] = self.seats[hello.name]
+        seat = self.by_identity[identity] = self.processes[hello.name]
         seat.identity, seat.hello, seat.heard = identity, hello, now
         return seat
 

@@ -13,9 +13,10 @@ import pytest
 import swarmlqg
 from support import scenario
 from swarmlqg.agents.transport import messages as m
+from swarmlqg.runtime.coordinator.admission import Supervision
 from swarmlqg.runtime.coordinator.blocks import BlockAssembler
 from swarmlqg.runtime.coordinator.events import Phase, Received, Send, Starved, TimePassed
-from swarmlqg.runtime.coordinator.lifecycle import Lifecycle, Supervision
+from swarmlqg.runtime.coordinator.lifecycle import Lifecycle
 from swarmlqg.runtime.coordinator.starvation import StarvationMeter
 from swarmlqg.runtime.information import Information
 from swarmlqg.runtime.settings import Settings, shared_settings

@@ -13,7 +13,7 @@ from .streams import Streams, as_shown
 
 # The panels of `launch --help`, and the modules in `commands` that fill them.
 PANELS = {
-    "Run": ["swarm", "verify"],
+    "Run": ["swarm", "study", "verify"],
     "Design": ["scenarios", "design", "links", "payload"],
     "Look at a run": ["results"],
     "Containers and hosts": ["hosts", "deploy"],

@@ -1,5 +1,6 @@
-"""Shows a run on standard error: a bar in a terminal, and a plain line now and then in a log."""
+"""Shows a run or a study on standard error: a bar in a terminal, and a plain line now and then in a log."""
 
+from pathlib import Path
 from time import monotonic
 from typing import Self
 
@@ -13,6 +14,7 @@ from ..runtime import wording
 from ..runtime.coordinator.watcher import AgentStatus, Watcher
 from .console import err, note
 from .signals import signals
+from .study.watcher import StudyWatcher
 
 LOG_INTERVAL = 5.0
 TABLE_ROWS = 10
@@ -63,6 +65,25 @@ class Display(Watcher):
                 f"{what}: {done:,} of {total:,}"
                 + (f"; no word from {wording.agents(quiet)}" if quiet else "")
             )
+
+
+class StudyDisplay(Display, StudyWatcher):
+    """A signal unwinds the study, which ends its runs on the way out."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self._folder, self._kept = folder, ""
+
+    def __exit__(self, *ending: object) -> None:
+        super().__exit__()
+        if ending[0] and self._kept:
+            note(f"{self._kept} are kept in {self._folder}. The same command goes on from there")
+
+    def studying(self, done: int, total: int, failed: int) -> None:
+        if not self._kept:
+            self._bar.reset(self._task, completed=done, total=total)
+        self._kept = f"{done:,} of {total:,} runs"
+        self._show("runs" + f" ({failed:,} failed)" * bool(failed), done, total, [])
 
 
 def _table(agents: list[AgentStatus]) -> Table:

@@ -1,0 +1,107 @@
+"""A finished study, as the Python API shows it."""
+
+import csv
+import io
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...agents.errors import InputError
+from ..results.output import replacing
+from ..run import FilePath
+from .rows import paired
+from .table import flat, remarks, table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Study:
+    """The result of `swarmlqg.study`.
+
+    rows: One for each point, as in `launch study --json`. The last key varies fastest.
+    seeds: Those that every point ran with.
+    notes: What the reader and the design had to say.
+    path: Its folder, or None.
+    """
+
+    def __init__(
+        self, name: str, seeds: range, rows: list[dict[str, Any]], notes: list[str], path: Path | None
+    ) -> None:
+        self.name, self.seeds, self.rows, self.notes = name, list(seeds), rows, notes
+        self.path = path and path.absolute()
+
+    def __repr__(self) -> str:
+        header, cells = table(self.rows)
+        widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
+        lines = ["  ".join(map(str.rjust, line, widths)) for line in (header, *cells)]
+        return "\n".join([self.title, *lines, *remarks(self.rows)])
+
+    @property
+    def title(self) -> str:
+        first, last = self.seeds[0], self.seeds[-1]
+        return f"{self.name}: " + (f"seeds {first} to {last}" if last > first else f"seed {first}")
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The document that `launch study --json` prints."""
+        return {"name": self.name, "seeds": self.seeds, "rows": self.rows, "notes": self.notes}
+
+    def difference(self, row: int, other: int) -> dict[str, Any]:
+        """The `mean` and `ci95` of one row's cost less another's, seed by seed. None if a run failed."""
+        return paired(self.rows[row]["cost"]["by_seed"], self.rows[other]["cost"]["by_seed"])
+
+    def to_pandas(self, *, runs: bool = False) -> Any:
+        """A DataFrame with the columns of the CSV file. With `runs` it has each run's `seed` and `cost`."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_pandas() needs pandas: pip install pandas") from error
+        records = [flat(row) for row in self.rows]
+        if runs:
+            records = [
+                {**{key: record[key] for key in row["settings"]}, "seed": seed, "cost": cost}
+                for row, record in zip(self.rows, records, strict=True)
+                for seed, cost in zip(self.seeds, row["cost"]["by_seed"], strict=False)
+            ]
+        frame = pandas.DataFrame(records)
+        numbers = [name for name in frame if name not in (*self.rows[0]["settings"], "error")]
+        return frame.astype({name: float for name in numbers if frame[name].dtype == object})
+
+    def figure(self, x: str | None = None) -> "Figure":
+        """The costs against the key `x`, with a line for each setting of the others, as a Matplotlib figure.
+
+        By default `x` is the key with the most values that are numbers. Raises InputError for an unknown one.
+        """
+        from ..results.style import styled
+        from .figure import draw
+
+        with styled(outlines=True):
+            return draw(self.name, self.rows, x)
+
+    def export(self, output: FilePath) -> Path:
+        """Write the rows as .csv or .json, or the figure as .png, .svg or .pdf, and return the path.
+
+        An earlier file is replaced. Raises InputError for another extension or a path that cannot be used.
+        """
+        path = Path(output)
+        kind = path.suffix.lower()[1:]
+        if kind not in ("csv", "json", "png", "svg", "pdf"):
+            raise InputError(
+                f"cannot tell what to write to {path}. End it with .csv, .json, .png, .svg or .pdf"
+            )
+        with replacing(path) as file:
+            if kind == "json":
+                file.write(json.dumps(self.summary, indent=1, allow_nan=False).encode() + b"\n")
+            elif kind == "csv":
+                records = [flat(row) for row in self.rows]
+                csv.writer(text := io.StringIO()).writerows(
+                    [records[0], *(each.values() for each in records)]
+                )
+                file.write(text.getvalue().encode())
+            else:
+                from ..results.style import styled
+
+                with styled(outlines=kind != "svg"):
+                    self.figure().savefig(file, format=kind)
+        return path

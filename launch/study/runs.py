@@ -1,0 +1,155 @@
+"""One run of a study, on whichever machine it falls to."""
+
+import json
+import os
+from collections.abc import Callable, Generator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from threading import Condition
+from typing import Any
+
+from ...runtime.coordinator.fork_server import Spares
+from ...runtime.coordinator.watcher import AgentStatus, Watcher
+from ...runtime.design import Design
+from ...runtime.record.format import BLOCKS, HEADER, SCENARIO, Block, frame
+from ...runtime.record.writer import Writer
+from ...runtime.resolved import to_document
+from ...runtime.swarm import Prepared, fly, prepare
+from .designs import reused
+from .grid import Setup
+
+
+@dataclass(frozen=True)
+class Job:
+    """A point that is ready to run."""
+
+    setup: Setup
+    design: Design
+
+    @property
+    def processes(self) -> int:
+        return len(self.setup.problem.agents) + 1
+
+
+@dataclass(frozen=True)
+class Task:
+    point: int
+    seed: int
+    job: Job
+    folder: Path | None  # for its trajectories, if they are kept
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What a study keeps of a run."""
+
+    status: str
+    error: str | None = None
+    ticks: int = 0
+    cost: float | None = None
+    payload_bytes: int = 0
+    wire_bytes: int = 0
+    notes: list[str] = field(default_factory=list[str])
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Machine:
+    """Gives each run a core for each of its processes. A run that needs more than there are runs alone."""
+
+    def __init__(self, cores: int) -> None:
+        self.cores = self._free = cores
+        self._change = Condition()
+        self.spares = Spares()
+        self.stopping = False
+
+    def run(
+        self,
+        job: Job,
+        seed: int,
+        open_writer: Callable[[Prepared], Writer],
+        cancelled: Callable[[], bool] = lambda: False,
+    ) -> Result:
+        watcher = _Stopper(lambda: self.stopping or cancelled())
+        problem = replace(job.setup.problem, seed=seed)
+        placement = replace(job.setup.placement, spares=self.spares)
+        with self._reserved(min(job.processes, self.cores)):
+            if watcher.stopped():
+                return Result(status="interrupted")
+            prepared = prepare(
+                problem, job.setup.settings, placement, watcher, lambda *_, **__: reused(job.design, problem)
+            )
+            return _result(fly(prepared, placement, watcher, lambda: open_writer(prepared)))
+
+    def close(self) -> None:
+        """End the runs in hand, and leave no process."""
+        self.stopping = True
+        with self._reserved(self.cores):
+            self.spares.close()
+
+    @contextmanager
+    def _reserved(self, cores: int) -> Generator[None]:
+        with self._change:
+            self._change.wait_for(lambda: self._free >= cores)
+            self._free -= cores
+        try:
+            yield
+        finally:
+            with self._change:
+                self._free += cores
+                self._change.notify_all()
+
+
+class _Stopper(Watcher):
+    def __init__(self, stopped: Callable[[], bool]) -> None:
+        self.stopped = stopped
+
+    def running(self, ticks: int, total: int, agents: list[AgentStatus]) -> None:
+        if self.stopped():
+            self.stop_requested = "the study was stopped"
+
+
+def _result(summary: dict[str, Any]) -> Result:
+    status, error, cost = summary["status"], summary["error"], summary["cost"]["measured"]
+    if status == "complete" and cost is None:
+        status, error = "failed", "no tick has every state on record, so there is no measured cost"
+    sent = [link["sent"] for link in summary["links"]]
+    return Result(
+        status=status,
+        error=error,
+        ticks=summary["ticks"],
+        cost=cost if status == "complete" else None,
+        payload_bytes=sum(link["payload_bytes"] for link in sent),
+        wire_bytes=sum(link["wire_bytes"] for link in sent),
+        # A study's intervals come from its seeds, and not from one run's standard error.
+        notes=[text for text in summary["caveats"] if "standard error" not in text],
+    )
+
+
+class MemoryWriter(Writer):
+    """Uses no disk, so no ending leaves a folder behind. `files`, if given, takes the run folder."""
+
+    def __init__(self, prepared: Prepared, files: dict[str, bytearray] | None = None) -> None:
+        self.folder, self._files = Path(), files
+        if files is not None:
+            files[BLOCKS] = bytearray()
+            self._write_json(SCENARIO, to_document(prepared.problem), None)
+            self._write_json(HEADER, asdict(prepared.header), 1)
+
+    def append(self, block: Block) -> None:
+        if self._files is not None:
+            for part in frame(block):
+                self._files[BLOCKS].extend(memoryview(part))
+
+    def flush(self) -> None: ...
+
+    def close(self) -> None: ...
+
+    def _write_json(self, name: str, document: object, indent: int | None) -> None:
+        if self._files is not None:
+            self._files[name] = bytearray(
+                json.dumps(document, indent=indent, allow_nan=False) + "\n", "utf-8"
+            )

@@ -1,0 +1,94 @@
+"""A study that is cut short goes on, and leaves nothing behind."""
+
+import json
+import signal
+from functools import partial
+
+import pytest
+
+import swarmlqg
+from swarms import linear, until
+
+
+def logged(tmp_path):
+    log = tmp_path / "study/runs.jsonl"
+    return log.read_text().split("\n")[:-1] if log.exists() else []
+
+
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_it_goes_on_after_a_signal_without_repeating_a_run(start, carts, tmp_path, number, code):
+    command = start("--vary", "loss=0,0.1", "--seeds", 5000, "--trajectories")
+    until(lambda: len(logged(tmp_path)) >= 3 and command.agents(), "some runs")
+    with pytest.raises(swarmlqg.InputError, match="still running"):
+        swarmlqg.study(carts(), {"loss": [0, 0.1]}, out=tmp_path / "study")
+    command.agents()
+    command.process.send_signal(number)
+    if code < 0:
+        until(lambda: not any(command.temp.iterdir()), "the fork server to clean up")
+    command.finish(code)
+    assert code < 0 or "The same command goes on" in command.errors
+    before = logged(tmp_path)
+    with (tmp_path / "study/runs.jsonl").open("a") as log:
+        log.write('{"point": 1, "se')
+
+    seeds = max(json.loads(line)["seed"] for line in before) - 7 + 2
+    continued = swarmlqg.study(
+        carts(), {"loss": [0, 0.1]}, seeds=seeds, out=tmp_path / "study", trajectories=True
+    )
+    assert logged(tmp_path)[: len(before)] == before
+    assert len(logged(tmp_path)) == 2 * seeds
+    assert continued.rows == swarmlqg.study(carts(), {"loss": [0, 0.1]}, seeds=seeds).rows
+
+
+def test_a_signal_ends_a_long_run(start, tmp_path):
+    command = start("--ticks", 10**9)
+    until(lambda: len(command.agents()) >= 2, "the agents")
+    command.process.terminate()
+    command.finish(143)
+    assert logged(tmp_path) == []
+
+
+def test_seeds_and_trajectories_can_be_added(carts, tmp_path):
+    study = partial(swarmlqg.study, carts(), out=tmp_path / "study")
+    two, three = study(seeds=2), study(seeds=3)
+    assert three.rows[0]["cost"]["by_seed"][:2] == two.rows[0]["cost"]["by_seed"]
+    assert study(seeds=2).rows == two.rows
+    assert len(logged(tmp_path)) == 3
+    study(seeds=1, trajectories=True)
+    assert swarmlqg.open_run(tmp_path / "study/runs/row0-seed7").verify().ok
+
+
+def test_failed_runs_are_made_again_only_on_request(carts, tmp_path):
+    device = tmp_path / "device"
+
+    def plant(spec):
+        device.read_text()
+        return linear()(spec)
+
+    study = partial(swarmlqg.study, carts(), seeds=1, out=tmp_path / "study", plants={"2": plant})
+    assert study().rows[0]["failed"] == 1
+    device.touch()
+    assert study().rows[0]["failed"] == 1
+    assert study(retry_failed=True).rows[0]["failed"] == study().rows[0]["failed"] == 0
+
+
+def test_a_folder_of_anything_else_is_refused(carts, tmp_path):
+    same = {"scenario": carts(), "vary": {"loss": [0]}, "plants": {"2": linear(gain=1)}}
+    swarmlqg.study(**same, seeds=1, out=(out := tmp_path / "study"))
+    before = {path: path.read_bytes() for path in out.iterdir()}
+    for other in [
+        {"scenario": carts(("V: 0.01", "V: 0.02"))},
+        {"vary": {"loss": [0.1]}},
+        {"vary": {}},
+        {"ticks": 99},
+        {"seed": 8},
+        {"plants": {"2": linear(gain=1.1)}},
+    ]:
+        with pytest.raises(swarmlqg.InputError, match="holds another study"):
+            swarmlqg.study(**same | other, out=out)
+    swarmlqg.study(**same | {"plants": {"2": linear(gain=1)}}, seeds=1, out=out)
+    assert {path: path.read_bytes() for path in out.iterdir()} == before
+    with pytest.raises(swarmlqg.InputError, match="holds no study"):
+        swarmlqg.study(**same, out=tmp_path)
+    with pytest.raises(swarmlqg.InputError, match="cannot use"):
+        swarmlqg.study(**same, out=carts())

@@ -82,7 +82,8 @@ def make_grid(base: Base, axes: Sequence[Axis], options: Mapping[str, Any]) -> l
     for i, axis in enumerate(axes):
         _check_effect(axis, [[points[index] for index in line] for line in lines_along(points, i)])
         if len(axis.values) == 1 and not axis.option:
-            _note_idle_value(base, axis, axes, options, points[0])
+            for point in points:
+                _note_idle_value(base, axis, axes, options, point)
     return points
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import Any, cast
 
 from ...agents.errors import InputError
 from ...runtime.problem import Problem
@@ -60,11 +60,11 @@ def study(
         InputError: Before any run, for a wrong key or value, or a folder that holds something else.
         SwarmError: If the disk or the cluster fails. The runs in `out` are kept.
     """
-    if not isinstance(scenario, Problem | str | PathLike):
+    if not isinstance(cast(object, scenario), Problem | str | PathLike):
         raise InputError(f"expected a problem or a scenario file, not {type(scenario).__name__}")
     if isinstance(scenario, Problem) and model:
         raise InputError("`model` is for a file. This problem has its models already")
-    if not isinstance(vary, Mapping | None):
+    if not isinstance(cast(object, vary), Mapping | None):
         raise InputError("`vary` maps each key to its values, as in {'loss': [0, 0.1]}")
     how = Procedure(
         seeds=seeds,

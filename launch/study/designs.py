@@ -7,6 +7,8 @@ from ...runtime.design import Design, design
 from ...runtime.problem import Problem
 from .grid import digest_of
 
+_FOR_THE_RUN = ("name", "seed", "protocol", "duration")
+
 
 class Designs:
     """Called as `design` is."""
@@ -16,9 +18,7 @@ class Designs:
 
     def __call__(self, problem: Problem, *, delay_blind: bool, ticks: int, **more: Any) -> Design:
         # Only a route's cost depends on the run's length.
-        key = digest_of(
-            problem, ("duration", *_for_the_run(problem)), delay_blind, problem.has_route and ticks
-        )
+        key = digest_of(problem, _FOR_THE_RUN, delay_blind, problem.has_route and ticks)
         if key not in self._made:
             self._made[key] = design(problem, delay_blind=delay_blind, ticks=ticks, **more)
         return reused(self._made[key], problem)
@@ -26,10 +26,5 @@ class Designs:
 
 def reused(made: Design, problem: Problem) -> Design:
     """The design, for a problem that differs from its own only in what no design depends on."""
-    keys = {key: getattr(problem, key) for key in ("duration", *_for_the_run(problem))}
+    keys = {key: getattr(problem, key) for key in _FOR_THE_RUN}
     return replace(made, problem=replace(made.problem, origin=made.problem.origin and problem, **keys))
-
-
-def _for_the_run(problem: Problem) -> tuple[str, ...]:
-    # The thresholds of a tolerance are for one protocol's messages.
-    return ("name", "seed") if problem.tolerance else ("name", "seed", "protocol")

@@ -61,7 +61,7 @@ def draw(name: str, rows: Sequence[Row], x: str | None) -> Figure:
         first = {compared["key"]: rows[compared["from"]]["settings"][compared["key"]]}
         panels[1].axhline(0, color=MUTED, linewidth=0.6)
         panels[1].set(ylabel="difference in cost", title=f"From {described(first)}, seed by seed")
-    panels[-1].set_xlabel(x)
+    panels[-1].set_xlabel(x or "")
     if not numeric:
         panels[-1].set_xticks(order, [as_text(tick) for tick in ticks])
         panels[-1].set_xlim(-0.5, len(ticks) - 0.5)

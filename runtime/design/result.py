@@ -11,6 +11,7 @@ from ...agents.arrays import Array
 from ...agents.errors import InputError
 from ...agents.plan import JoinPath, SendRule
 from ..signal_names import controller_signals
+from .analysis.margins import SwarmMargins
 from .analysis.memory import TimeConstants, memory
 from .analysis.realizations import reduced_innovation
 from .display import design_table
@@ -117,6 +118,15 @@ class Design(SwarmGains):
 
     def _repr_html_(self) -> str:
         return design_table(self.problem, self.costs, self.notes)
+
+    @cached_property
+    def margins(self) -> SwarmMargins:
+        """By agent name, the margins at its plant's input: `gain` (low, high), `phase_deg` and `delay_s`.
+
+        Each is worked out when it is first read. It is None for an agent whose input feeds back free motion.
+        Raises InputError under a horizon.
+        """
+        return SwarmMargins(self, self.free)
 
     def controller(self, *, named: bool = True) -> "StateSpace":
         """The whole swarm's controller as a python-control system, with u = K y (no minus sign).

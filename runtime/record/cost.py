@@ -1,6 +1,7 @@
 """The measured cost of a run and its standard error, in constant memory."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,15 @@ def enough_ticks(memory: float) -> int:
     return -(-ticks // step) * step
 
 
+class Terms(NamedTuple):
+    """A block's costs, and what they are made of. The matrices have a column for each tick."""
+
+    costs: Array
+    errors: tuple[Array, Array]  # x and u, about the reference
+    weighted: tuple[Array, Array]  # Q x + N u and N'x + R u
+    terminal: Array  # each state's part of the terminal term
+
+
 class RunCost:
     """The cost of what was recorded: about the reference, and with the terminal term of a horizon."""
 
@@ -35,14 +45,25 @@ class RunCost:
 
     def of(self, block: Block) -> Array:
         """For each tick. The last of a horizon includes the terminal term."""
-        x, u, final = block.x, block.u, block.final
+        return self.terms(block).costs
+
+    def terms(self, block: Block) -> Terms:
+        problem, x, u, final = self._problem, block.x, block.u, block.final
         if self.reference:
             r, u_r = self.reference.rows(block.tick, block.stop + 1)
             x, u, final = x - r[:-1], u - u_r[:-1], None if final is None else final - r[-1]
-        costs = self._problem.stage_costs(x, u)
+        x, u = np.ascontiguousarray(x.T), np.ascontiguousarray(u.T)
+        on_x, on_u = problem.Q @ x, problem.R @ u
+        cross = problem.N @ u if problem.N.nnz else None
+        costs = np.einsum("it,it->t", x, on_x if cross is None else on_x + 2 * cross)
+        costs += np.einsum("it,it->t", u, on_u)
+        if cross is not None:
+            on_x, on_u = on_x + cross, on_u + problem.N.T @ x
+        terminal = np.zeros(len(x))
         if final is not None:
-            costs[-1] += final @ (self._problem.terminal_per_tick @ final)
-        return costs
+            costs[-1] += final @ (on_final := problem.terminal_per_tick @ final)
+            terminal = final * on_final
+        return Terms(costs, (x, u), (on_x, on_u), terminal)
 
     def round_off(self, block: Block) -> float:
         """In one tick's cost, going by the block's last."""

@@ -12,6 +12,7 @@ from ...agents.control.silence import Spending
 from ...agents.errors import InputError
 from ...agents.plan import SharedSettings
 from ...agents.transport import codec
+from ..design.analysis.by_agent import Predicted
 from ..settings import Settings
 
 FORMAT = 2
@@ -33,6 +34,7 @@ class Header:
     noise_fingerprint: str
     notes: tuple[str, ...]
     memory: float | None = None  # the design's, in ticks; None where a folder does not have it
+    by_agent: dict[str, Predicted] | None = None  # for the run's noise; None where there is no prediction
 
     @property
     def rounded_pushes(self) -> bool:

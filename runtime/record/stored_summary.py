@@ -2,13 +2,21 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, get_args
 
-from ..problem import Problem
+from ..problem import Agent, Problem
 from .format import Header
 from .totals import Status
 
 _OTHER_KEYS = object()  # in a shape, what every key that is not listed must hold
+
+
+@dataclass(frozen=True)
+class _Later:
+    """In a shape, a key that some releases of this format did not write."""
+
+    shape: Any
 
 
 def summary_fault(summary: Any, problem: Problem, header: Header) -> str | None:
@@ -66,6 +74,7 @@ def _shape(problem: Problem, header: Header) -> dict[Any, Any]:
         else {}
     )
     agent |= {"innovation_ratio": figure} if header.format > 1 else {}
+    agent |= percentiles if header.settings.realtime else {}
     return {
         "status": _one_of(*get_args(Status)),
         "error": _or_null(_is_text),
@@ -88,7 +97,7 @@ def _shape(problem: Problem, header: Header) -> dict[Any, Any]:
             _OTHER_KEYS: figure,
         },
         "agents": {
-            **dict.fromkeys(problem.names, agent | percentiles if header.settings.realtime else agent),
+            **{each.name: agent | _later_keys(each) for each in problem.agents},
             _OTHER_KEYS: _one_of(),
         },
         "links": [
@@ -103,8 +112,26 @@ def _shape(problem: Problem, header: Header) -> dict[Any, Any]:
     }
 
 
+def _later_keys(agent: Agent) -> dict[str, _Later]:
+    figure = _or_null(lambda value: type(value) is float and math.isfinite(value))
+
+    def figures(count: int) -> Callable[[Any], bool]:
+        return lambda value: type(value) is list and len(value) == count and all(map(figure, value))
+
+    shapes = {
+        "missing_measurements": is_count,
+        "rms": figures(agent.n),
+        "input_rms": figures(agent.m),
+        "predicted_rms": _or_null(figures(agent.n)),
+        "predicted_input_rms": _or_null(figures(agent.m)),
+        **_each(figure, "cost_share predicted_cost_share"),
+    }
+    return {key: _Later(shape) for key, shape in shapes.items()}
+
+
 def _fault(value: Any, shape: Any, at: tuple[object, ...]) -> str | None:
     """A shape is a test of one value, or a dict or list of shapes."""
+    shape = shape.shape if isinstance(shape, _Later) else shape
     if callable(shape):
         if shape(value):
             return None
@@ -112,7 +139,7 @@ def _fault(value: Any, shape: Any, at: tuple[object, ...]) -> str | None:
         return _fault(dict(enumerate(value)), dict(enumerate(shape)), at)
     elif type(shape) is dict and type(value) is dict:
         for key in shape:
-            if key not in value and key is not _OTHER_KEYS:
+            if key not in value and key is not _OTHER_KEYS and not isinstance(shape[key], _Later):
                 return f"{_path((*at, key))} is missing"
         for key, item in value.items():
             inner = shape.get(key, shape.get(_OTHER_KEYS))

@@ -7,6 +7,7 @@ import numpy as np
 from ...agents.arrays import Index
 from ...agents.transport.frames import Count
 from ..problem import Problem
+from .by_agent import AgentMeter
 from .cost import CostMeter, RunCost
 from .format import Block, Header
 
@@ -19,6 +20,7 @@ class Sums:
         self.ticks = 0
         self.run_cost = RunCost(problem)
         self.cost = CostMeter()
+        self.by_agent = AgentMeter(problem)
         self.round_off = 0.0  # in the sum of the costs
         # Less the nominal's, which comes and goes with the route, and is no matter of chance.
         self.spread = CostMeter() if problem.has_route else self.cost
@@ -40,7 +42,9 @@ class Sums:
         self.states: dict[str, bytes] = {}
 
     def add(self, block: Block) -> None:
-        self.cost.add(costs := self.run_cost.of(block))
+        terms = self.run_cost.terms(block)
+        self.cost.add(costs := terms.costs)
+        self.by_agent.add(terms)
         self.round_off += len(costs) * self.run_cost.round_off(block)
         if self.spread is not self.cost:
             self.spread.add(costs if block.nominal_cost is None else costs - block.nominal_cost)

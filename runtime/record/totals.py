@@ -39,6 +39,7 @@ class Totals(Sums):
         by_agent = np.zeros((2, len(index), len(Count)), np.int64)
         for end, tallies in enumerate([self.sent, self.received]):
             np.add.at(by_agent[end], [index[link[end]] for link in header.links], tallies)
+        figures = self.agent_figures()
         return {
             "status": outcome.status,
             "error": outcome.error,
@@ -75,6 +76,7 @@ class Totals(Sums):
                     "down_ticks": self.down[name],
                     "missing_measurements": int(self.unmeasured[i]),
                     "innovation_ratio": float(self.fit[i, 0] / self.fit[i, 1]) if self.fit[i, 1] else None,
+                    **figures[name],
                 }
                 for name, i in index.items()
             },
@@ -104,6 +106,11 @@ class Totals(Sums):
             {"refreshes": count, "sync": traffic(markers)} if self.problem.tolerance else {}
             for count, markers in zip(refreshes, self.sync, strict=True)
         ]
+
+    def agent_figures(self) -> dict[str, dict[str, Any]]:
+        """Each agent's RMS and share of the cost. A route's prediction holds only for the whole run."""
+        holds = not self.header.costs.get("nominal") or self.cost.ticks == self.header.rules.ticks
+        return self.by_agent.figures(self.header.by_agent if holds else None)
 
     def _design_costs(self) -> dict[str, float | None]:
         """A route's part of them is taken over the ticks that have a measured cost."""

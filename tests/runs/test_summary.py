@@ -13,6 +13,8 @@ from support import DATA, launch
 from swarms import pendulums
 
 GONE = object()
+# An agent's keys that earlier releases did not write.
+LATER = re.compile("missing_measurements|(predicted_)?(rms|input_rms|cost_share)")
 
 
 def doubts(run):
@@ -72,7 +74,8 @@ def test_any_key_that_is_missing_or_of_a_wrong_type_is_named(folder, paced):
     for path, item in places(json.loads(text)):
         sentence = path[0] in ("notes", "caveats")
         wrong = [7 if isinstance(item, str) or path == ("error",) else "7", [[]], float("nan")]
-        for value in wrong if sentence and path[1:] else [GONE, *wrong]:
+        optional = (sentence and path[1:]) or LATER.fullmatch(str(path[-1]))
+        for value in wrong if optional else [GONE, *wrong]:
             spoil(folder, text, path, value)
             summary = swarmlqg.open_run(folder).summary
             assert f"summary.json is not used, as '{path[0]}" in summary["notes"][-1], (path, value)

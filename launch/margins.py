@@ -9,7 +9,10 @@ from .console import note, out, print_table
 
 if TYPE_CHECKING:
     from ..runtime.design import Design
+    from ..runtime.design.analysis.comparison import Comparison
     from ..runtime.design.analysis.margins import Margins
+    from ..runtime.information import Information
+    from ..runtime.problem import Gains, Problem
 
 ROWS = 12
 # Below these a margin is thin. The first two are the usual rules of thumb.
@@ -19,13 +22,26 @@ LEAST_PHASE_DEG = 30.0
 USUAL_ACTUATOR_S = 0.05
 
 
-def margins_document(design: "Design | None") -> dict[str, Any] | None:
+def design_with(
+    kind: "Gains", problem: "Problem", information: "Information", found: "Comparison"
+) -> "Design | None":
+    """None if these gains have no margins. Continuous ones take a design more, so they must be the chosen."""
+    from ..runtime.design import design
+
+    if kind == "sampled":
+        return found.sampled
+    if problem.gains != kind or found.gains[kind].costs.predicted is None:
+        return None
+    return design(problem, information=information)
+
+
+def margins_document(design: "Design | None", kind: "Gains" = "sampled") -> dict[str, Any] | None:
     """By agent. What is infinite becomes null in JSON, and so does an agent that was left out."""
     if design is None:
         return None
     found = _quick(design)
     for text in margin_warnings(design, found):
-        note(text)
+        note(f"with {kind} gains, {text}")
     return dict.fromkeys(design.problem.names) | {
         name: {
             "gain": [each.gain[0] or None, each.gain[1]],
@@ -36,7 +52,7 @@ def margins_document(design: "Design | None") -> dict[str, Any] | None:
     }
 
 
-def print_margins(design: "Design | None") -> None:
+def print_margins(design: "Design | None", kind: "Gains" = "sampled") -> None:
     if design is None:
         return
     found = {name: each for name, each in _quick(design).items() if design.problem.by_name[name].m}
@@ -48,7 +64,7 @@ def print_margins(design: "Design | None") -> None:
         by_room = sorted(found, key=lambda name: _room(design, name, found[name]))
         shown = list(dict.fromkeys([*worst, *by_room]))[: ROWS // 2]
         which = f", for the worst {len(shown)} of {len(found):,} agents"
-    out.print(f"\nMargins at each agent's input, with {design.problem.gains} gains{which}")
+    out.print(f"\nMargins at each agent's input, with {kind} gains{which}")
     print_table(
         ["agent", "lowest gain", "highest gain", "phase", "extra delay"],
         ([name, *_cells(found[name])] for name in shown),

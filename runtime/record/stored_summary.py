@@ -68,6 +68,7 @@ def _shape(problem: Problem, header: Header) -> dict[Any, Any]:
     }
     percentiles = _each(_each(figure, "p50 p90 p99 max"), "latency_s jitter_s")
     link = {**tally, **_each(is_count, "lost late refused"), "sent": tally}
+    link |= {"refreshes": _Later(is_count), "sync": _Later(tally)}
     later_settings = (
         {"estimator": _is_text, "allow_divergence": _of_type(bool), "noise": _is_number}
         if header.format > 1
@@ -88,6 +89,8 @@ def _shape(problem: Problem, header: Header) -> dict[Any, Any]:
             "realtime": _one_of(header.settings.realtime),
             "timeout": figure,
             **later_settings,
+            **_each(_Later(_is_number), "tolerance close_timeout"),
+            "refresh": _Later(figure),
         },
         "cost": {
             **_each(
@@ -120,6 +123,7 @@ def _later_keys(agent: Agent) -> dict[str, _Later]:
 
     shapes = {
         "missing_measurements": is_count,
+        "close_error": _or_null(_is_text),
         "rms": figures(agent.n),
         "input_rms": figures(agent.m),
         "predicted_rms": _or_null(figures(agent.n)),

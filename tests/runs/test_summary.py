@@ -13,8 +13,11 @@ from support import DATA, launch
 from swarms import pendulums
 
 GONE = object()
-# An agent's keys that earlier releases did not write.
-LATER = re.compile("missing_measurements|(predicted_)?(rms|input_rms|cost_share)")
+# Keys that earlier releases of this format did not write.
+LATER = re.compile(
+    "missing_measurements|close_error|close_timeout|tolerance|refresh|silence"
+    "|(predicted_)?(rms|input_rms|cost_share)"
+)
 
 
 def doubts(run):
@@ -73,7 +76,7 @@ def test_any_key_that_is_missing_or_of_a_wrong_type_is_named(folder, paced):
     text = (folder / "summary.json").read_text()
     for path, item in places(json.loads(text)):
         sentence = path[0] in ("notes", "caveats")
-        wrong = [7 if isinstance(item, str) or path == ("error",) else "7", [[]], float("nan")]
+        wrong = [7 if isinstance(item, str) or "error" in str(path[-1]) else "7", [[]], float("nan")]
         optional = (sentence and path[1:]) or LATER.fullmatch(str(path[-1]))
         for value in wrong if optional else [GONE, *wrong]:
             spoil(folder, text, path, value)

@@ -77,8 +77,12 @@ def test_a_stored_prediction_is_read_back_and_shown(undisturbed, five_node, tmp_
     assert agents["4"]["predicted_rms"] == list(predicted["4"].rms)
     print_agents(agents)
     assert f"{agents['4']['cost_share']:.1%} ({predicted['4'].cost_share:.1%})" in capsys.readouterr().out
-    print_agents({f"{name}.{i}": agent for name, agent in agents.items() for i in range(100)})
+    print_agents(
+        {f"{name}.{i}": agent | {"cost_share": 0.002} for name, agent in agents.items() for i in range(100)}
+    )
     assert len(capsys.readouterr().out.splitlines()) == 8
+    print_agents({"a": agents["1"] | {"cost_share": -10.0}, "b": agents["2"] | {"cost_share": 11.0}})
+    assert "%" not in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ class Swarm:
     wait: float
     insecure: bool
     restart: bool  # whether an agent that comes back can join the run again
-    time_to_stop: int  # seconds from SIGTERM to SIGKILL, in which outside plants are closed
+    time_to_stop: int = 20  # seconds from SIGTERM to SIGKILL, in which outside plants are closed
 
 
 def compose_file(swarm: Swarm, uid: int, gid: int) -> str:

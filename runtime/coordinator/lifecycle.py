@@ -5,10 +5,10 @@ A failure ends the run, or starts a new epoch from the last whole block, or leav
 
 import math
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 
 from ...agents.errors import InputError
-from ...agents.plan import WINDOW, SharedSettings
+from ...agents.plan import SharedSettings
 from ...agents.transport import messages as m
 from ...agents.transport.codec import Malformed
 from ...agents.transport.sockets import endpoint
@@ -35,6 +35,7 @@ from .events import (
     Written,
 )
 from .feed import NominalFeed
+from .orders import Orders
 from .roster import Roster, Seat
 
 
@@ -58,11 +59,10 @@ class Lifecycle:
         self.actions: list[Action] = []
         self.refused = 0
         self.started: float | None = None
-        self._information, self._rules, self._supervision = information, rules, supervision
-        self._assembler, self._welcome, self._feed = assembler, welcome, feed
+        self._rules, self._supervision = rules, supervision
+        self._assembler, self._welcome = assembler, welcome
         self._seats = self.roster.seats
-        self._epoch = 0
-        self._origin = 0.0
+        self._orders = Orders(self.actions, self.roster, information, rules, assembler, feed)
         self._now = now
         for name in supervision.down:
             self._seats[name].down = True
@@ -97,14 +97,14 @@ class Lifecycle:
         if self.phase is not Phase.RUN:
             return None
         # With every agent down, nobody's reports hold the record back to the clock.
-        not_after = self._tick_at(now) + 1 if self._rules.realtime else math.inf
+        not_after = self._orders.tick_at(now) + 1 if self._rules.realtime else math.inf
         return self._assembler.take_block(tuple(s.name for s in self._seats.values() if s.outside), not_after)
 
     def end(self, status: Status, reason: str | None) -> None:
         if self._fire(Trigger.END):
             self.result = status, reason
             stop = m.Stop(0, "the run is complete") if status == "complete" else m.Stop(1, reason or status)
-            self._tell_all(stop)
+            self._orders.tell_all(stop)
             self.actions += [Send(identity, stop) for identity in self._admission.rivals]
             # One that is frozen, or stuck in its plant, does not read that.
             if (open_plants := self.closings.end(self._now)) and self._supervision.local:
@@ -140,25 +140,14 @@ class Lifecycle:
         if block.stop == self._rules.ticks:
             self.end("complete", None)
         elif not self._rules.realtime:
-            self._hand_out_nominal()
-            self._tell_all(m.Recorded(block.stop))
-
-    def _hand_out_nominal(self) -> None:
-        """As far as any agent may get before the next call."""
-        if not self._feed:
-            return
-        rules, reached = self._rules, self._assembler.ticks
-        if rules.realtime:  # the clock does not wait for the record, nor for a coordinator that is held up
-            clock = self._tick_at(self._now) if self.phase is Phase.RUN else reached
-            reached = max(clock, reached) + min(rules.timeout / rules.dt, 100 * rules.block)
-        for name, rows in self._feed.up_to(reached + WINDOW * rules.block):
-            self._tell(self._seats[name], rows)
+            self._orders.hand_out_nominal(self._now)
+            self._orders.tell_all(m.Recorded(block.stop))
 
     def _check_deadlines(self) -> None:
         for seat, what in self.deadlines.failed(self._now):
             self._fail(seat, what)
         if self._rules.realtime and self.phase is Phase.RUN:
-            self._hand_out_nominal()
+            self._orders.hand_out_nominal(self._now)
         stalled = (self._now - self.deadlines.moved) / self._rules.timeout
         if self.phase is Phase.GATHER:
             self._check_vacancies()
@@ -201,21 +190,21 @@ class Lifecycle:
                     self._start(agent)
             case m.Bound() if seat.address is None and _is_endpoint(message.address):
                 seat.address = message.address
-                if seat.down:
-                    self._rejoin(seat)
-                else:
+                if not seat.down:
                     self._connect_when_bound()
-            case m.Ready() | m.Report() | m.Broken() if message.epoch < self._epoch:
+                elif (tick := self._orders.rejoin(seat, self._now)) is not None:
+                    self.actions.append(Note(f"agent {seat.name} rejoins at tick {tick:,}"))
+            case m.Ready() | m.Report() | m.Broken() if message.epoch < self._orders.epoch:
                 pass  # to be expected just after a rewind
-            case m.Ready() if message.epoch == self._epoch:
+            case m.Ready() if message.epoch == self._orders.epoch:
                 seat.ready, self.deadlines.moved = True, self._now
                 self._go_when_ready()
-            case m.Report() if message.epoch == self._epoch and self.phase is Phase.RUN:
+            case m.Report() if message.epoch == self._orders.epoch and self.phase is Phase.RUN:
                 if not self._assembler.add(seat.name, message):
                     self.end("failed", f"agent {seat.name} sent a report out of turn or of the wrong shape")
                     return False
                 self._advance(seat, message.tick + len(message.rows), None)
-            case m.Broken() if message.epoch == self._epoch and message.source in self._seats:
+            case m.Broken() if message.epoch == self._orders.epoch and message.source in self._seats:
                 self._link_broke(seat, message.source, message.tick)
             case m.Leave():
                 seat.tick = message.tick
@@ -237,41 +226,12 @@ class Lifecycle:
 
     def _connect_when_bound(self) -> None:
         if all(seat.address for seat in self.roster.flying()) and self._fire(Trigger.ALL_BOUND):
-            relays = self._between_plants()
-            for seat in self.roster.flying():
-                self._connect(seat, self._assembler.ticks, tick_by_tick=seat.name in relays)
-            self._hand_out_nominal()
-
-    def _between_plants(self) -> set[str]:
-        """Plants may wait for each other at every tick, so no agent between two may hold messages back."""
-        plants = [name for name, seat in self._seats.items() if seat.outside]
-        return _reached(plants, self._information.senders) & _reached(plants, self._information.receivers)
-
-    def _connect(self, seat: Seat, tick: int, *, tick_by_tick: bool = False) -> None:
-        addresses = {k: self._seats[k].address for k in self._information.senders[seat.name]}
-        gone = tuple(j for j in self._information.receivers[seat.name] if self._seats[j].down)
-        state = self._assembler.states.get(seat.name)
-        self._tell(seat, m.Connect(self._epoch, tick, state, addresses, gone, tick_by_tick))
-        if self._feed:
-            self._feed.restart(seat.name, tick)
+            self._orders.connect_all()
 
     def _go_when_ready(self) -> None:
         if all(seat.ready for seat in self.roster.flying()) and self._fire(Trigger.ALL_READY):
-            lead = (0.1 + 0.002 * len(self._seats)) * self._rules.realtime  # for the order to reach everyone
-            self._origin = self._now + lead - self._assembler.ticks * self._rules.dt
-            self.started = self.started or self._now + lead
-            self._tell_all(m.Go(self._epoch, self._origin))
-
-    def _rejoin(self, seat: Seat) -> None:
-        block = self._rules.block
-        tick = block * math.ceil(max(self._tick_at(self._now + 0.1), self._assembler.ticks) / block)
-        if tick < self._rules.ticks:
-            seat.down, self._assembler.due[seat.name] = False, tick
-            self._connect(seat, tick)
-            self._hand_out_nominal()
-            self._tell(seat, m.Go(self._epoch, self._origin))
-            self._tell_descendants(seat)
-            self.actions.append(Note(f"agent {seat.name} rejoins at tick {tick:,}"))
+            start = self._orders.go(self._now)
+            self.started = self.started or start
 
     def _fail(self, seat: Seat, what: str) -> None:
         if self.result:
@@ -296,7 +256,7 @@ class Lifecycle:
         seat.down, seat.pass_code = True, ""
         seat.failures += 1
         self._assembler.excuse(seat.name)
-        self._tell_descendants(seat)
+        self._orders.tell_descendants(seat)
         self.actions.append(Note(f"{cause}; the others go on without it"))
         if self._rules.realtime and seat.failures <= self._supervision.max_restarts:
             seat.restarts += 1
@@ -312,7 +272,7 @@ class Lifecycle:
             self._rewind(seat, cause)
         elif self._rules.on_failure == "continue":
             self.deadlines.moved = self._now
-            self._tell(seat, m.Peer(source, None))
+            self._orders.tell(seat, m.Peer(source, None))
             self.actions.append(Note(f"{cause}; going on without it"))
         else:
             self.end("failed", cause)
@@ -328,7 +288,7 @@ class Lifecycle:
         seat.restarts += 1
         self.actions.append(Note(f"{cause}; going back to tick {self._assembler.ticks:,}"))
         self._fire(Trigger.REWIND)
-        self._epoch += 1
+        self._orders.epoch += 1
         self._assembler.rewind()
         for other in self._seats.values():
             other.ready = False
@@ -359,29 +319,6 @@ class Lifecycle:
             f"agent {late.waiting_for} could not subscribe to agent {late.name} at {late.address} within "
             f"{3 * self._rules.timeout:g} s. {advice}",
         )
-
-    def _tick_at(self, time: float) -> float:
-        return (time - self._origin) / self._rules.dt
-
-    def _tell(self, seat: Seat, message: m.ToAgent) -> None:
-        if seat.identity:
-            self.actions.append(Send(seat.identity, message))
-
-    def _tell_all(self, message: m.ToAgent) -> None:
-        self.actions += [Send(identity, message) for identity in self.roster.by_identity]
-
-    def _tell_descendants(self, seat: Seat) -> None:
-        for name in self._information.receivers[seat.name]:
-            self._tell(self._seats[name], m.Peer(seat.name, seat.address))
-
-
-def _reached(starts: list[str], neighbours: Mapping[str, Sequence[str]]) -> set[str]:
-    found, waiting = set[str](), list(starts)
-    while waiting:
-        new = set(neighbours[waiting.pop()]) - found
-        found |= new
-        waiting += new
-    return found
 
 
 def _is_endpoint(address: str) -> bool:

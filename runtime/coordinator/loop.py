@@ -141,7 +141,8 @@ class Coordinator:
             life.handle(Written(block), monotonic())
 
     def _act(self) -> None:
-        actions, self._life.actions = self._life.actions, []
+        actions = self._life.actions.copy()
+        self._life.actions.clear()
         for action in actions:
             match action:
                 case Send():

@@ -6,8 +6,10 @@ import subprocess
 import sys
 
 import pytest
+from ruamel.yaml import YAML
 
 import swarmlqg
+from support import launch
 from swarmlqg.launch.summary import print_summary
 from swarms import free_port, pendulums, until
 
@@ -263,3 +265,10 @@ def test_a_remote_agent_that_is_killed_while_landing_is_reported(hosts, lab):
     lab.reaches("landing")
     agent.process.kill()
     assert "may not have been closed: no word" in coordinator.finish().summary["agents"]["a"]["close_error"]
+
+
+def test_containers_are_given_the_time_to_close(tmp_path):
+    launch("compose", "--graph=five_node.yaml", "--close-timeout=40", "--insecure", "--out=d", cwd=tmp_path)
+    services = YAML().load(tmp_path / "d" / "docker-compose.yml")["services"]
+    assert "--close-timeout=40.0" in services["coordinator"]["command"]
+    assert {service["stop_grace_period"] for service in services.values()} == {"50s"}

@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .agents.control.interface import Controller, ControllerSpec, Observation
     from .agents.errors import InputError, SwarmError
     from .agents.plants.interface import Plant, PlantSpec, Simulator
     from .launch.api import Run, RunFailed, design, open_run, resume, run
@@ -21,8 +22,11 @@ if TYPE_CHECKING:
     from .runtime.problem import Problem
 
 __all__ = [
+    "Controller",
+    "ControllerSpec",
     "Design",
     "InputError",
+    "Observation",
     "Plant",
     "PlantSpec",
     "Problem",
@@ -42,6 +46,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    ".agents.control.interface": ["Controller", "ControllerSpec", "Observation"],
     ".agents.errors": ["InputError", "SwarmError"],
     ".agents.plants.interface": ["Plant", "PlantSpec", "Simulator"],
     ".launch.api": ["Run", "RunFailed", "design", "open_run", "resume", "run"],

@@ -183,6 +183,13 @@ class Plan:
     schedule: GainSchedule | None = None
     vehicle: Vehicle = Vehicle()
     send_rule: SendRule | None = None
+    own_controller: bool = False  # whether the user's takes the place of the optimal one
+    listeners: tuple[str, ...] = ()  # neighbours whose controller is the user's
+
+    @property
+    def receivers(self) -> list[str]:
+        """In the order of its tallies."""
+        return [*(member.name for member in self.descendants[1:]), *self.listeners]
 
     @property
     def own_model(self) -> PlantModel:

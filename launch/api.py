@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..agents.choices import Estimator, OnFailure, Precision, Protocol
+from ..agents.control.interface import ControllerFactory
 from ..agents.errors import InputError, SwarmError
 from ..agents.plants.interface import PlantFactory, SimulatorFactory
 from ..runtime.coordinator.watcher import Watcher
@@ -78,6 +80,7 @@ def run(
     plants: Mapping[Any, str | PlantFactory] | None = None,
     simulator: str | SimulatorFactory | None = None,
     close_timeout: float = 10.0,
+    controllers: Mapping[Any, str | ControllerFactory] | None = None,
     transport: Transport = "ipc",
     curve: bool = False,
     precision: Precision = "float64",
@@ -106,6 +109,8 @@ def run(
         simulator: In place of `plants`, a factory of one `Simulator` that holds all vehicles.
         close_timeout: Seconds that the `close()` of a plant or simulator may take. One that is cut or fails
             is logged, and is the agent's or simulator's "close_error" in the summary. It fails no run.
+        controllers: Agent name, or "*" for all -> a factory of a `Controller`, or "module:factory". It takes
+            the place of the optimal one, and the summary sets the two side by side.
         transport: "ipc", in a private folder, or "tcp", on loopback.
         curve: Whether to encrypt every socket, with fresh keys.
         precision: Of numbers on the links: "float64", "float32" or "float16".
@@ -156,6 +161,9 @@ def run(
         noise=noise,
     )
     placement = Placement.local({str(k): plant for k, plant in (plants or {}).items()}, simulator, settings)
+    placement = replace(
+        placement, controllers={str(name): each for name, each in (controllers or {}).items()}
+    )
     return _finished(run_swarm(problem, settings, placement, _Logger(), None if out is None else Path(out)))
 
 

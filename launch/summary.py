@@ -4,6 +4,7 @@ from typing import Any
 
 from ..agents.errors import SwarmError
 from ..runtime import wording
+from ..runtime.record.caveats import LEFT_OUT
 from .console import out, print_json, print_table
 
 ROWS = 10
@@ -21,16 +22,20 @@ def conclude(summary: dict[str, Any], as_json: bool) -> None:
 
 def print_summary(summary: dict[str, Any]) -> None:
     settings, ticks, count = summary["settings"], summary["ticks"], len(summary["agents"])
+    all_own = len(summary.get("controllers", ())) == count
+    law = "your controller" if all_own else f"{settings['protocol']} protocol"
     estimator = "current estimator, " * (settings.get("estimator") == "current")
     out.print(
         f"{summary['name']}: {summary['status']}{_not_closed(summary)}. "
         f"{count:,} agent{'s' * (count != 1)}, {ticks:,} ticks of "
-        f"{settings['dt']:g} s, {settings['gains']} gains, {estimator}{settings['protocol']} protocol, "
+        f"{settings['dt']:g} s, {settings['gains']} gains, {estimator}{law}, "
         f"seed {settings['seed']}",
         style="bold",
     )
     if ticks:
         _print_costs(summary["cost"])
+        if summary.get("controllers"):
+            _print_yardstick(summary)
         if settings.get("tolerance"):
             _print_silence(summary)
         out.print()
@@ -67,6 +72,21 @@ def _print_costs(cost: dict[str, float | None]) -> None:
     out.print(f"Optimum   {optimal}, between centralized {centralized} and isolated {isolated}")
     if cost.get("nominal"):
         out.print(f"Nominal   {_figure(cost['nominal'])} of each is for the route and the start")
+
+
+def _print_yardstick(summary: dict[str, Any]) -> None:
+    best, measured, controllers = summary["yardstick"], summary["cost"]["measured"], summary["controllers"]
+    wire = sum(link["sent"]["wire_bytes"] for link in summary["links"]) / summary["ticks"]
+    whose = "all" if len(controllers) == len(summary["agents"]) else wording.agents(controllers, 5)
+    labels, optimal = list(dict.fromkeys(controllers.values())), best["predicted"]
+    comparable = optimal and measured is not None and not any(LEFT_OUT in text for text in summary["caveats"])
+    excess = f" ({measured / optimal - 1:+.1%})" if comparable else ""
+    out.print(
+        f"Yours     {', '.join(labels[:3])}, for {whose}\n"
+        f"          costs {_figure(measured)}{excess} with {wire:,.0f} wire bytes a tick\n"
+        f"          the optimal controller is predicted to cost {_figure(optimal)} "
+        f"with {best['wire_bytes']:,.0f}, under the input protocol"
+    )
 
 
 def _print_silence(summary: dict[str, Any]) -> None:

@@ -26,6 +26,8 @@ from .coordinator.pool import Pool, pickle_factory
 from .coordinator.server import AgentServer
 from .coordinator.watcher import Watcher
 from .design import Design
+from .information import Information
+from .own_controllers import OwnControllers
 from .plans import Planner
 from .record.format import Header
 from .record.totals import Outcome, Totals
@@ -45,6 +47,8 @@ class Placement:
     spares: Spares | None = field(default=None, kw_only=True)  # warm fork servers, for a series of runs
     plants: Mapping[str, str | Factory] = field(default_factory=dict[str, str | Factory])
     simulator: bool = False  # whether the factory for "*" makes one object that holds all vehicles
+    # The user's own, by agent or "*". A remote agent has None, since it is given its factory where it starts.
+    controllers: Mapping[str, str | Factory | None] = field(default_factory=dict[str, str | Factory | None])
 
     @classmethod
     def local(
@@ -75,13 +79,19 @@ class LiveRun(ExitStack):
         plants: dict[str, bytes],
         watcher: Watcher,
         design_s: float,
+        own: OwnControllers | None = None,
     ) -> None:
         super().__init__()
         self._design, self._header, self._placement = designed, header, placement
         self._watcher, self._design_s = watcher, design_s
         self._began = monotonic()
+        self._information = own.wiring if own else designed.information
         self.planner = Planner(
-            designed, header.protocol, header.settings, rounded_pushes=header.rounded_pushes
+            designed,
+            header.protocol,
+            header.settings,
+            rounded_pushes=header.rounded_pushes,
+            wiring=own and own.wiring,
         )
         self._token = secrets.token_bytes(16)
         self._key, self._pool = placement.key, None
@@ -95,11 +105,18 @@ class LiveRun(ExitStack):
                     names = (*names, SIMULATOR)
                 self._key, keys = make_keys(names) if header.settings.curve else (None, {})
                 self._pool = Pool(
-                    header.settings.transport, keys, plants, placement.spares, time_to_close(rules)
+                    header.settings.transport,
+                    keys,
+                    plants,
+                    placement.spares,
+                    time_to_close(rules),
+                    own and own.factories,
                 )
                 stack.callback(self._pool.close)
             address = self._pool.address("coordinator") if self._pool else placement.bind
-            self._server = AgentServer(address or "", self._key, _largest_report(designed, header.rules))
+            self._server = AgentServer(
+                address or "", self._key, _largest_report(designed, self._information, header.rules)
+            )
             stack.callback(self._server.close, linger=1)
             self.push(stack.pop_all())
         if placement.bind:
@@ -108,7 +125,7 @@ class LiveRun(ExitStack):
     def run(self, writer: Writer, totals: Totals) -> dict[str, Any]:
         problem, information, rules = (
             self._design.problem.stated,
-            self._design.information,
+            self._information,
             self._header.rules,
         )
         # In lock-step an agent that was left behind cannot catch up: its state is that of an earlier tick.
@@ -133,7 +150,7 @@ class LiveRun(ExitStack):
             assembler,
             self._welcome,
             monotonic(),
-            self._design.nominal and NominalFeed(self._design, rules),
+            self._design.nominal and NominalFeed(self._design, rules, self._header.controllers),
         )
         coordinator = Coordinator(life, rules, self._server, self._pool, writer, totals, self._watcher)
         first_tick = totals.ticks
@@ -163,7 +180,7 @@ class LiveRun(ExitStack):
         return summary | {"run": str(writer.folder)}
 
     def _welcome(self, name: str) -> Welcome:
-        information, public = self._design.information, (self._key and self._key.agents) or {}
+        information, public = self._information, (self._key and self._key.agents) or {}
         keys = {
             peer: public[peer]
             for peer in (*information.senders[name], *information.receivers[name])
@@ -172,10 +189,10 @@ class LiveRun(ExitStack):
         return Welcome(self.planner.plan(name), self._header.rules, self._token, keys)
 
 
-def _largest_report(designed: Design, rules: SharedSettings) -> int:
+def _largest_report(designed: Design, information: Information, rules: SharedSettings) -> int:
     """A generous bound in bytes: a block's rows, and a state that may hold every delayed message."""
     agents = designed.problem.agents
     widest = max(agent.n + agent.m + agent.p for agent in agents)
-    delay = max(designed.information.delays.values(), default=0)
-    ancestors = max(map(len, designed.information.senders.values()))
+    delay = max(information.delays.values(), default=0)
+    ancestors = max(map(len, information.senders.values()))
     return 2**20 + 16 * widest * (rules.block + (delay + 2) * (ancestors + 4) * len(agents))

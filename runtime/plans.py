@@ -1,5 +1,6 @@
 """From a design to one plan for each agent."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..agents.randomness import stream
 from .design import Design
 from .design.sampling import sample
 from .disturbances import pushes
+from .own_controllers import Wiring
 from .problem import Edge, stacked
 from .protocols import PROTOCOLS
 from .settings import Settings, may_miss_messages
@@ -35,12 +37,16 @@ class Planner:
         settings: Settings | None = None,
         *,
         rounded_pushes: bool = False,
+        wiring: Wiring | None = None,
     ) -> None:
+        self._wiring = wiring
         self._design, self._problem, self._information = design, design.problem, design.information
         self._protocol = PROTOCOLS[protocol]
         self._settings, self._rounded_pushes = settings or Settings(), rounded_pushes
         self._may_miss = may_miss_messages(self._problem, self._settings)
-        self._edges = {(edge.source, edge.target): edge for edge in self._problem.edges}
+        self._edges = {
+            (edge.source, edge.target): edge for edge in (wiring.edges if wiring else self._problem.edges)
+        }
         self._numbers = self._protocol.link_sizes(self._problem, self._information)
         self._layouts: dict[str, tuple[dict[str, slice], dict[str, slice]]] = {}
 
@@ -59,10 +65,40 @@ class Planner:
             "envelope": any(agent.envelope is not None for agent in problem.agents),
             "join": design.joins,
             "silence": design.send_rules,
+            "controller": self._wiring,
         }
         return frozenset(feature for feature, used in needed.items() if used)
 
     def plan(self, name: str) -> Plan:
+        plan, wiring = self._optimal_plan(name), self._wiring
+        if not wiring:
+            return plan
+        plan = replace(plan, listeners=tuple(wiring.listeners[name]))
+        return self._for_own_controller(plan, wiring) if name in wiring.own else plan
+
+    def _for_own_controller(self, plan: Plan, wiring: Wiring) -> Plan:
+        """It keeps its plant, its filter and its limits."""
+        name, agent, law = plan.name, self._problem.by_name[plan.name], self._protocol.law
+
+        def inlink(source: str) -> Inlink:
+            topics = 0 if source in wiring.own else len(self._information.receivers[source])
+            topic = min(topics, 1) if law.broadcasts else topics
+            return self._link(source, name, topic=topic, numbers=0, delay=wiring.delays[source, name])
+
+        return replace(
+            plan,
+            protocol="input",
+            descendants=plan.descendants[:1],
+            inlinks=tuple(map(inlink, wiring.senders[name])),
+            forecast=None,
+            wait_share=0.85,
+            estimator=self._problem.estimator,
+            start=plan.known_start + agent.x0 - agent.known_start,
+            vehicle=replace(plan.vehicle, join=None),
+            own_controller=True,
+        )
+
+    def _optimal_plan(self, name: str) -> Plan:
         design, model, own = (
             self._design,
             plant_model(self._design, name, self._settings.noise),
@@ -161,20 +197,25 @@ class Planner:
         return pair @ np.linalg.lstsq(Z, moved)[0] @ place + self._design.fade[target] * rest
 
     def _inlink(self, source: str, target: str, weight: int) -> Inlink:
-        edge, dt = self._edges.get((source, target), Edge(source, target)), self._problem.dt
-        return Inlink(
-            source=source,
+        link = self._link(
+            source,
+            target,
             topic=self._protocol.topic(self._information.receivers[source].index(target)),
             numbers=self._numbers[source, target],
             delay=self._information.delays[source, target],
-            loss=edge.loss or self._settings.loss,
-            burst=edge.burst,
-            outages=tuple((whole_ticks(start, dt), whole_ticks(end, dt)) for start, end in edge.outages),
+        )
+        return replace(
+            link,
             weight=weight,
             pick=self._pick(source, target) if self._protocol.law.broadcasts else None,
             continuation=self._continuation(source, target),
             refresh=rule.refresh if (rule := self._design.send_rules.get(source)) else 0,
         )
+
+    def _link(self, source: str, target: str, *, topic: int, numbers: int, delay: int) -> Inlink:
+        edge, dt = self._edges.get((source, target), Edge(source, target)), self._problem.dt
+        outages = tuple((whole_ticks(start, dt), whole_ticks(end, dt)) for start, end in edge.outages)
+        return Inlink(source, topic, numbers, delay, edge.loss or self._settings.loss, edge.burst, outages)
 
     def _layout(self, name: str) -> tuple[dict[str, slice], dict[str, slice]]:
         """Where each descendant lies among this agent's states, and among its inputs."""

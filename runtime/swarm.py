@@ -24,6 +24,7 @@ from .coordinator.watcher import Watcher
 from .design import Design, design
 from .information import Information
 from .live import LiveRun, Placement
+from .own_controllers import OwnControllers, Wiring, among_the_others
 from .problem import Problem
 from .protocols import PROTOCOLS, choose_protocol
 from .record.format import FORMAT, Header
@@ -32,6 +33,7 @@ from .record.reader import Record
 from .record.totals import Totals
 from .record.writer import Writer, check_free
 from .settings import Settings, conditions, resolve, shared_settings
+from .yardstick import beside_the_optimum, chosen_controllers
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Prepared:
     header: Header
     plants: dict[str, bytes]
     design_s: float
+    own: OwnControllers | None = None
 
 
 def run_swarm(
@@ -57,7 +60,9 @@ def run_swarm(
     if out:
         check_free(out)
     prepared = prepare(problem, settings, placement, watcher)
-    return fly(prepared, placement, watcher, lambda: Writer.create(out, runs, problem, prepared.header))
+    return fly(
+        prepared, placement, watcher, lambda: Writer.create(out, runs, prepared.problem, prepared.header)
+    )
 
 
 def prepare(
@@ -76,8 +81,13 @@ def prepare(
     plants = pickle_plants(placement.plants)
     if "*" in plants and "*" not in problem.by_name:
         plants = dict.fromkeys(problem.names, plants["*"]) | plants
+    labels, controllers = chosen_controllers(problem, settings, placement.controllers)
+    whole, problem = problem, among_the_others(problem, labels)
     information = _checked_information(problem, placement)
     notes = list(information.notes)
+    if labels and settings.batch > 1:
+        notes.append("batching does not apply to a controller of your own: each tick has its own message")
+        settings = replace(settings, batch=1)
     settings = resolve(problem, information, _settings_at(placement, settings), bool(plants), notes)
 
     def arrange(*, drifts: bool, notes: list[str]) -> tuple[Protocol, SharedSettings]:
@@ -102,7 +112,22 @@ def prepare(
     for text in notes:
         watcher.note(text)
     header = _header(designed, settings, protocol, rules, [*problem.notes, *notes])
-    return Prepared(problem, designed, header, plants, monotonic() - began)
+    if not labels:
+        return Prepared(problem, designed, header, plants, monotonic() - began)
+    optimum = (
+        designed
+        if whole.edges is problem.edges
+        else designer(
+            whole,
+            information=Information(whole),
+            progress=watcher.designing,
+            delay_blind=settings.delay_blind,
+            ticks=rules.ticks,
+        )
+    )
+    own = OwnControllers(Wiring(whole, labels, designed.information), controllers)
+    header = beside_the_optimum(header, optimum, _costs(optimum, settings.noise), own.wiring, labels)
+    return Prepared(replace(whole, tolerance=0.0), designed, header, plants, monotonic() - began, own)
 
 
 def fly(
@@ -110,7 +135,9 @@ def fly(
 ) -> dict[str, Any]:
     """Start the agents, and return the summary. The writer is opened only once they can start."""
     designed, header = prepared.designed, prepared.header
-    with LiveRun(designed, header, placement, prepared.plants, watcher, prepared.design_s) as live:
+    with LiveRun(
+        designed, header, placement, prepared.plants, watcher, prepared.design_s, prepared.own
+    ) as live:
         writer = open_writer()
         live.callback(writer.close)
         return live.run(writer, Totals(prepared.problem, header))
@@ -127,6 +154,10 @@ def resume_swarm(path: Path, placement: Placement, watcher: Watcher) -> dict[str
         if record.ticks == header.rules.ticks:
             watcher.note(f"{path} is complete already")
             return record.summary
+        if header.controllers:
+            raise InputError(
+                f"{path} had a controller of your own, whose state is not on record. Start a new run"
+            )
         if contents.totals.outside:
             raise InputError(
                 f"{path} drove outside plants, which cannot go back to its last block. Start a new run"

@@ -14,6 +14,7 @@ from .design import design
 from .design.analysis.replay import Replay
 from .disturbances import pushes
 from .information import Information
+from .own_controllers import among_the_others
 from .plans import plant_model
 from .record.reader import Record
 from .record.totals import CLIPPED
@@ -83,7 +84,7 @@ def verify(record: Record) -> Verification:
     problem, header, totals = record.problem, record.header, record.contents.totals
     if header.settings.delay_blind:
         problem = replace(problem, edges=tuple(replace(edge, delay=0.0) for edge in problem.edges))
-    designed = design(problem, ticks=header.rules.ticks)
+    designed = design(among_the_others(problem, header.controllers), ticks=header.rules.ticks)
     replay = Replay(designed, rounded=header.settings.precision != "float64")
     departures = _departures(record)
     unchecked = set[str]().union(*departures.values())
@@ -137,12 +138,15 @@ def verify(record: Record) -> Verification:
 def _departures(record: Record) -> dict[str, set[str]]:
     """What the global controller does not know of, each with the agents whose inputs it changes."""
     information, totals, settings = (
-        Information(record.problem),
+        Information(among_the_others(record.problem, record.header.controllers)),
         record.contents.totals,
         record.header.settings,
     )
     tallies = dict(zip(record.header.links, totals.received, strict=True))
+    own = record.header.controllers
+    tallies = {link: tally for link, tally in tallies.items() if link[1] not in own}
     struck = {
+        "the controller is your own": set(own),
         "an agent was down": {name for name in information.names if totals.down[name]},
         "inputs were clipped": {
             name for i, name in enumerate(information.names) if totals.events[i, CLIPPED]

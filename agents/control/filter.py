@@ -68,6 +68,10 @@ class KalmanFilter:
         """The state that the agent regulates."""
         return self._model.regulated @ s
 
+    def corrected(self, s: Array, news: News | None) -> Array:
+        """Its state, with this tick's news if there is any."""
+        return s if news is None else s + self._K @ news.innovation
+
     def feedforward(self, s: Array) -> Array:
         """The input that cancels the rest of what the filter has found."""
         return self._model.feedforward @ s

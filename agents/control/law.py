@@ -39,6 +39,11 @@ class Law(ABC):
         """`s` starts with the filter's state."""
         return self.filter.measure(tick, s[: self.filter.size], y)
 
+    def estimate(self, s: Array, news: News | None) -> Array:
+        """Of the plant's state at this tick, from as much as the estimator allows."""
+        current = self.plan.estimator == "current"
+        return self.filter.corrected(s[: self.filter.size], news if current else None)[: self.n]
+
     def stand_in(self, link: Inlink) -> StandIn:
         return StandIn(self.plan.fade if link.continuation is None else link.continuation)
 

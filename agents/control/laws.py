@@ -2,6 +2,7 @@
 
 from ..choices import Protocol
 from ..plan import Plan
+from .filter_law import FilterLaw
 from .law import Law
 from .request_laws import InnovationLaw, InputLaw
 from .state_law import StateLaw
@@ -10,4 +11,4 @@ LAWS: dict[Protocol, type[Law]] = {"state": StateLaw, "innovation": InnovationLa
 
 
 def law_for(plan: Plan) -> Law:
-    return LAWS[plan.protocol](plan)
+    return FilterLaw(plan) if plan.own_controller else LAWS[plan.protocol](plan)

@@ -1,4 +1,4 @@
-"""`--plant-option [NAME.]KEY=VALUE`: keyword arguments for the factories of plants."""
+"""`--plant-option [NAME.]KEY=VALUE`: keyword arguments for the factories of plants, or of controllers."""
 
 import inspect
 import json
@@ -20,35 +20,37 @@ class PlantOption:
     agent: str | None  # None: for every plant that takes it
     key: str
     value: Any
+    kind: str = "plant"  # or controller
 
     def refuse(self, why: str) -> NoReturn:
-        raise InputError(f"--plant-option {self.text}: {why}")
+        raise InputError(f"--{self.kind}-option {self.text}: {why}")
 
 
-def parse_options(texts: Iterable[str]) -> list[PlantOption]:
+def parse_options(texts: Iterable[str], kind: str = "plant") -> list[PlantOption]:
     options: dict[tuple[str | None, str], PlantOption] = {}
     for text in texts:
         if not (form := _FORM.fullmatch(text)):
             raise InputError(
-                f"--plant-option {text}: write KEY=VALUE or NAME.KEY=VALUE, "
+                f"--{kind}-option {text}: write KEY=VALUE or NAME.KEY=VALUE, "
                 "where KEY is an argument of the factory"
             )
         agent = None if form["agent"] == "*" else form["agent"]
-        option = PlantOption(text, agent, form["key"], _value(form["value"]))
+        option = PlantOption(text, agent, form["key"], _value(form["value"]), kind)
         if options.setdefault((agent, option.key), option) is not option:
             option.refuse("it is given twice")
     return list(options.values())
 
 
 def with_options(
-    factories: Mapping[str, Callable[..., Any]], options: Collection[PlantOption]
+    factories: Mapping[str, Callable[..., Any]], options: Collection[PlantOption], kind: str = "plant"
 ) -> dict[str, Callable[..., Any]]:
     """By agent, its factory with the options that it takes. One with its name goes before one for all."""
+    what = "outside plant" if kind == "plant" else f"own {kind}"
     for option in options:
         if not factories:
-            option.refuse("there is no outside plant. Choose one with --plant")
+            option.refuse(f"there is no {what}. Choose one with --{kind}")
         if option.agent is not None and option.agent not in factories:
-            option.refuse(f"there is no agent {option.agent} with an outside plant here")
+            option.refuse(f"there is no agent {option.agent} with an {what} here")
         offered = [factory for name, factory in factories.items() if option.agent in (None, name)]
         if not any(_takes(factory, option.key) for factory in offered):
             takers = dict.fromkeys(
@@ -63,7 +65,7 @@ def with_options(
         for key, parameter in _keywords(factory).items():
             if parameter.default is parameter.empty and key not in given:
                 whose = f" for agent {name}" * (len(factories) > 1)
-                raise InputError(f"{_name(factory)} needs --plant-option {key}=VALUE{whose}")
+                raise InputError(f"{_name(factory)} needs --{kind}-option {key}=VALUE{whose}")
         bound[name] = partial(factory, **given) if given else factory
     return bound
 

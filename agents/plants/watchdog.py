@@ -41,6 +41,7 @@ class Watchdog:
         self._timeout = self._close_timeout = 1.0
         self._calls = 0
         self._calling: str | None = None
+        self._callee = ""  # the title of what is called, if that is not the plant
         self._interrupting = -1  # the number of a call
         self._closing = self._factory_cut = self._taking_over = False
         self._takeover = threading.Lock()
@@ -94,17 +95,27 @@ class Watchdog:
 
         self.call(_FACTORY, function=make)
 
+    def make(self, factory: Callable[[], Any], rules: SharedSettings, title: str) -> Any:
+        """Call the factory of something else that is the user's, and needs no closing."""
+        self._timeout = rules.timeout
+        try:
+            return self.call(_FACTORY, function=factory, title=title)
+        finally:
+            self._take_signals()
+
     def check(self) -> None:
         if self.verdict:
             raise self.verdict
 
-    def call(self, method: str, *arguments: Any, function: Callable[[], Any] | None = None) -> Any:
+    def call(
+        self, method: str, *arguments: Any, function: Callable[..., Any] | None = None, title: str = ""
+    ) -> Any:
         if self.verdict:
             raise self.verdict
         try:
             try:
                 self._calls += 1
-                self._calling = method
+                self._calling, self._callee = method, title
                 return (function or getattr(self.plant, method))(*arguments)
             finally:
                 self._calling = None
@@ -138,7 +149,7 @@ class Watchdog:
             thread.join(self._close_timeout)
             return outcome[0] if outcome else cut
         self._calls += 1
-        self._calling = _CLOSE
+        self._calling, self._callee = _CLOSE, ""
         fault = self._try_to_close()
         self._calling = None
         with self._takeover:
@@ -154,7 +165,8 @@ class Watchdog:
         return None
 
     def _raised(self, method: str, error: BaseException) -> str:
-        return f"{self.title}'s {_called(method)} raised {type(error).__name__}: {error}"
+        title = self.title if method == _CLOSE else self._callee or self.title
+        return f"{title}'s {_called(method)} raised {type(error).__name__}: {error}"
 
     def _on_signal(self, number: int, _frame: object = None) -> None:
         self._note(number)
@@ -202,7 +214,9 @@ class Watchdog:
     def _is_overdue(self, method: str, lasted: float, unwanted: float, patience: float) -> bool:
         limit = self._timeout * (FACTORY_LIMIT if method == _FACTORY else CALL_LIMIT)
         if lasted > limit and not self.verdict:
-            self.verdict = PlantError(f"{self.title} hung in {_called(method)} for {limit:.3g} s")
+            self.verdict = PlantError(
+                f"{self._callee or self.title} hung in {_called(method)} for {limit:.3g} s"
+            )
         # Only a factory that returns gives us something to close, and it may have taken off.
         return lasted > limit or unwanted > (self._close_timeout if method == _FACTORY else patience)
 

@@ -13,16 +13,22 @@ from ..transport.uplink import CoordinatorLost, Stopped, UnreadableOrder, Uplink
 
 
 class Ending(ExitStack):
-    """Around a process's whole part in a run. With no watchdog, it has no plant to close."""
+    """Around a process's whole part in a run. Only with a watchdog can it have a plant that it `closes`."""
 
     def __init__(
-        self, uplink: Uplink, watchdog: Watchdog | None, note: Callable[[str], None], *, expected: bool
+        self,
+        uplink: Uplink,
+        watchdog: Watchdog | None,
+        note: Callable[[str], None],
+        *,
+        expected: bool,
+        closes: bool = True,
     ) -> None:
         super().__init__()
         self.watchdog = watchdog
         self.expected = expected  # whether the coordinator knows of this process
         self.tick: Callable[[], int] = lambda: 0
-        self._uplink, self._note = uplink, note
+        self._uplink, self._note, self._closes = uplink, note, closes
         self._cause: BaseException | None = None
 
     def __enter__(self) -> Self:
@@ -45,9 +51,9 @@ class Ending(ExitStack):
             self._cause = error
             if not isinstance(error, Stopped | CoordinatorLost):
                 self._uplink.leave(self._last_words(error))
-            if self.watchdog:
+            if self.watchdog and self._closes:
                 self._uplink.leave(Closing())
-        if self.watchdog:
+        if self.watchdog and self._closes:
             self._uplink.leave(Closed(fault := self.watchdog.close()))
             with undisturbed():
                 self._uplink.socket.context.destroy()  # which sends what is left

@@ -39,6 +39,7 @@ class Spawn:
     start: bool
     plant: bytes | None  # a pickled factory. It comes by the coordinator's private pipe, never by a socket.
     time_to_close: float = 0.0  # with a plant, the seconds from being asked to end until SIGKILL
+    controller: bytes | None = None  # another pickled factory
 
 
 class _Server:
@@ -142,14 +143,15 @@ class _Server:
             with suppress(OSError):  # so that `ps` and `top` tell the agents apart
                 title = "simulator" if simulates else f"agent {order.options.name}"
                 Path("/proc/self/comm").write_text(title, "utf-8")
+            controller = _unpickling(order.controller) if order.controller else None
             with suppress(SwarmError):  # the coordinator has been told, or is gone
                 if not (order.plant and note):
-                    code = run_agent(order.options).code
+                    code = run_agent(order.options, controller=controller).code
                 elif simulates:
                     factory, specs, rules = pickle.loads(order.plant)
                     code = run_simulator(order.options, _unpickling(factory), specs, rules, note).code
                 else:
-                    code = run_agent(order.options, _unpickling(order.plant), note).code
+                    code = run_agent(order.options, _unpickling(order.plant), note, controller).code
         finally:
             with suppress(OSError):
                 sys.stdout.flush()

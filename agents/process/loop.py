@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from time import monotonic
 from typing import NoReturn
 
@@ -30,11 +31,13 @@ from ..transport.messages import (
     Report,
     Welcome,
 )
+from ..transport.own_links import AnySizeSubscriber, MessageBox
 from ..transport.publisher import Publisher
 from ..transport.sockets import Context, wait_readable
 from ..transport.subscriber import LinkBroken, Subscriber
 from ..transport.uplink import CoordinatorLost, Uplink
 from .checkpoint import Checkpoint
+from .own_control import OwnControl
 from .pacing import LockStep, WallClock
 from .stepper import Stage, Stepper
 
@@ -67,22 +70,25 @@ class AgentLoop:
         publisher: Publisher,
         key: Key | None,
         coordinator_lives: Callable[[], bool],
+        own: OwnControl | None = None,
     ) -> None:
         plan, rules = welcome.plan, welcome.rules
         self.tick = 0
         self._rules, self._uplink, self._stepper, self._publisher = rules, uplink, stepper, publisher
-        self._coordinator_lives = coordinator_lives
+        self._coordinator_lives, self._own = coordinator_lives, own
         self._links = {
-            link.source: (HoldingSubscriber if link.refresh else Subscriber)(
+            link.source: (AnySizeSubscriber if own else HoldingSubscriber if link.refresh else Subscriber)(
                 context, link, welcome, key, self._stalled
             )
             for link in plan.inlinks
         }
-        inbox = Inbox(stepper.buffer, rules, list(self._links.values()), stepper.law)
+        self._inbox = inbox = (MessageBox if own else Inbox)(
+            stepper.buffer, rules, list(self._links.values()), stepper.law
+        )
         self._stand_ins = {source: each for source, each in inbox.stand_ins.items() if each.follows}
         self._nominal: dict[int, Array] = {}  # by a block's first tick
         self._pace = WallClock(inbox, rules, plan, uplink, self._rest) if rules.realtime else LockStep(inbox)
-        self._stride = _stride(plan, rules, stepper.apply is not None)
+        self._stride = _stride(plan, rules, bool(stepper.apply or own))
         self._tick_stages = self._stages()
         stepper.pulse = self._pulse
         self._initial = self._save()
@@ -127,14 +133,20 @@ class AgentLoop:
         if self._stride > 1:
             return [pace.receive, stepper.run, send]
         sending = [stepper.decide, send] if stepper.gate else [send]
+        steer: Stage | None = None
+        sends, inbox = stepper.sends, self._inbox
+        if (own := self._own) and isinstance(inbox, MessageBox):
+            sending, sends = [own.speak, send], Sends.AFTER_MEASURING
+            steer = partial(own.steer, inbox)
         stages = [
-            *sending * (stepper.sends is Sends.AHEAD),
+            *sending * (sends is Sends.AHEAD),
             pace.start,
             stepper.measure,
-            *sending * (stepper.sends is Sends.AFTER_MEASURING),
+            *sending * (sends is Sends.AFTER_MEASURING),
             pace.receive,
+            steer,
             stepper.run,
-            send if stepper.sends is Sends.AFTER_RECEIVING else None,
+            send if sends is Sends.AFTER_RECEIVING else None,
             stepper.apply,
             pace.finish,
         ]

@@ -32,7 +32,7 @@ class SimulationStepper(Stepper):
         if rules.batch > 1 and self._tick_map.matrix is not None:
             self._scan = RowScan(self._tick_map.matrix, self._reads, self._writes, self._x.stop)
         self._announced = -1  # the tick whose message `measure` has formed
-        if self._announce:
+        if self._announce or plan.own_controller:
             self.measure = self._measure
 
     def begin_chunk(self, tick: int, count: int, nominal: Array | None = None) -> None:

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from ..control.interface import ControllerFactory
 from ..plants.interface import PlantFactory
 from ..plants.simulator_link import SimulatorLink
 from ..plants.watchdog import Watchdog
@@ -30,6 +31,7 @@ from . import tuning
 from .ending import Ending
 from .loop import AgentLoop
 from .outside import OutsideStepper
+from .own_control import OwnControl, make_controller
 from .simulation import SimulationStepper
 
 
@@ -47,7 +49,10 @@ class AgentOptions:
 
 
 def run_agent(
-    options: AgentOptions, factory: PlantFactory | None = None, note: Callable[[str], None] = lambda _: None
+    options: AgentOptions,
+    factory: PlantFactory | None = None,
+    note: Callable[[str], None] = lambda _: None,
+    controller: ControllerFactory | None = None,
 ) -> Stop:
     """Take part until the coordinator says stop, and return its word."""
     hello = Hello(
@@ -58,6 +63,7 @@ def run_agent(
         bool(factory or options.simulator),
         options.pass_code,
         FEATURES,
+        own_controller=bool(controller),
     )
     # A diverging loop is reported once per block, by name, rather than by NumPy's warnings.
     np.seterr(over="ignore", invalid="ignore")
@@ -65,14 +71,16 @@ def run_agent(
     raise_descriptor_limit(0, "an agent's sockets")
     while True:
         context = new_context()
-        welcome, watchdog = None, Watchdog() if factory else None
+        welcome, watchdog = None, Watchdog() if factory or controller else None
         try:
             uplink = Uplink(context, options.coordinator, options.key)
-            with Ending(uplink, watchdog, note, expected=bool(options.pass_code)) as ending:
+            with Ending(
+                uplink, watchdog, note, expected=bool(options.pass_code), closes=bool(factory)
+            ) as ending:
                 welcome = uplink.join(hello, options.wait, diagnose=not options.pass_code)
                 ending.expected = True
                 note(f"joined the coordinator at {options.coordinator}")
-                _take_part(context, uplink, welcome, options, factory, ending)
+                _take_part(context, uplink, welcome, options, factory, controller, ending)
         except Stopped as stopped:
             return stopped.order
         except CoordinatorLost as lost:
@@ -89,6 +97,7 @@ def _take_part(
     welcome: Welcome,
     options: AgentOptions,
     factory: PlantFactory | None,
+    controller_factory: ControllerFactory | None,
     ending: Ending,
 ) -> None:
     parent = os.getppid()
@@ -99,12 +108,19 @@ def _take_part(
         # The fork server ends with the coordinator, so a local lock-step run survives Ctrl-Z.
         return bool(options.pass_code) and not welcome.rules.realtime and os.getppid() == parent
 
-    ancestors, descendants = len(welcome.plan.inlinks), len(welcome.plan.descendants)
+    ancestors, descendants = len(welcome.plan.inlinks), len(welcome.plan.receivers) + 1
     raise_descriptor_limit(2 * ancestors + descendants, f"the links of agent {options.name}")
     plan, rules = welcome.plan, welcome.rules
+    # First, so that no vehicle waits for a controller that is slow to load, or fails to.
+    controller = make_controller(plan, rules, controller_factory, ending.watchdog)
     source = SimulatorLink(options.simulator) if options.simulator else factory
     stepper = (
         OutsideStepper(plan, rules, source, ending.watchdog) if source else SimulationStepper(plan, rules)
+    )
+    own = (
+        OwnControl(stepper, rules, controller, ending.watchdog)
+        if controller is not None and ending.watchdog
+        else None
     )
     bind = options.bind or listening_endpoint(f"{_own_host(options)}:0", guarded=options.guarded)
     make = Publisher
@@ -115,11 +131,11 @@ def _take_part(
         bind,
         welcome,
         options.key,
-        buffer=stepper.buffer,
-        parts=stepper.law.parts,
-        first_row=stepper.first_message_row,
+        buffer=(own or stepper).buffer,
+        parts=(own or stepper).parts,
+        first_row=0 if own else stepper.first_message_row,
     )
-    loop = AgentLoop(context, uplink, welcome, stepper, publisher, options.key, coordinator_lives)
+    loop = AgentLoop(context, uplink, welcome, stepper, publisher, options.key, coordinator_lives, own)
     ending.tick = lambda: loop.tick
     uplink.send(Bound(_advertised(publisher.address, options)))
     loop.run()

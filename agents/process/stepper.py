@@ -10,6 +10,7 @@ from ..arrays import Array, Mask, spans
 from ..buffer import TickBuffer
 from ..control.filter import News
 from ..control.fusing import RowMap
+from ..control.interface import Observation
 from ..control.joining import Joining
 from ..control.law import Sends
 from ..control.laws import law_for
@@ -28,8 +29,8 @@ Stage: TypeAlias = Callable[[int, int, int], object]  # of the first tick, its r
 
 class Stepper(ABC):
     """The state's columns are the law's, then `pushed`, then the plant's. The drive ends with the push,
-    the nominal's y and u, the input really applied less the one asked for, and the miss that silence causes,
-    where there are any.
+    the nominal's y and u, the input really applied less the one asked for, the miss that silence causes, and
+    the input that the user's controller gives, where there are any.
     """
 
     # What is done before the messages of a tick are received, and after its own are sent.
@@ -49,8 +50,14 @@ class Stepper(ABC):
         self.chunk = (
             rules.block if rules.realtime else min(rules.block, -(-CHUNK // rules.batch) * rules.batch)
         )
+        # Neighbours with a controller of the user's own get its estimate, on a topic after the law's.
+        self._overheard, end = (
+            bool(plan.listeners) and not plan.own_controller,
+            law.parts[-1].stop if law.parts else 0,
+        )
+        self.parts = law.parts + [slice(end, end + law.n)] * self._overheard
         # A batch holds the messages of ticks that have been run already.
-        self.sends = Sends.AFTER_RECEIVING if rules.batch > 1 or not law.parts else law.sends
+        self.sends = Sends.AFTER_RECEIVING if rules.batch > 1 or not self.parts else law.sends
         self.first_message_row = 0 if self.sends is Sends.AHEAD else 1
         self._noise_unit = max(rules.noise, 1.0)  # noise that was asked for is no misfit
         self._rng = stream(rules.seed, plan.name)
@@ -65,10 +72,10 @@ class Stepper(ABC):
         self._joining = plan.vehicle.join and Joining(plan.vehicle.join)
         self._has_nominal, self._clips = plan.nominal or bool(self._joining), clips
         drives = [drive, law.n * pushes, (len(plan.model.C) + law.m) * self._has_nominal, law.m * clips]
-        drives.append(self.gate.size if self.gate else 0)
+        drives += [self.gate.size if self.gate else 0, law.m * plan.own_controller]
         self.buffer = buffer = TickBuffer(
             self.chunk,
-            message=law.parts[-1].stop if law.parts else 0,
+            message=self.parts[-1].stop if self.parts else 0,
             inputs=law.m,
             outputs=len(plan.model.C),
             state=sum(state),
@@ -77,8 +84,11 @@ class Stepper(ABC):
         )
         self._reads = buffer.rows[:-1, buffer.state.start :]
         self._s, self._pushed, self._x, self._inbox, self._drive, *others = spans([*state, inbox, *drives])
-        self._push, self._nominal, self._excess, self._miss = others
+        self._push, self._nominal, self._excess, self._miss, self._given = others
         self._nominal_states = np.zeros((self.chunk, len(plan.own_model.A)))  # for the envelope
+        self._references = np.zeros(
+            (self.chunk, 2 * law.n + law.m)
+        )  # x̄, r and u_r, for the user's controller
         self._missing = np.zeros((self.chunk, len(plan.model.C)), bool)  # what the filter did without
 
         self._announce = None
@@ -127,6 +137,24 @@ class Stepper(ABC):
             message = self.buffer.rows[row + self.first_message_row, self.buffer.message]
             self._reads[row, self._miss], self._decided = self.gate.decide(tick, row, message), tick
 
+    def observe(self, tick: int, row: int) -> Observation:
+        """For the user's controller, once y is known. It has this tick's y, whatever the estimator."""
+        read, n = self._reads[row], self.law.n
+        y, (nominal, r, u_r) = self._y(read), np.split(self._references[row].copy(), [n, 2 * n])
+        return Observation(
+            tick=tick,
+            y=np.where(self._missing[row], np.nan, y),
+            estimate=nominal + self.law.estimate(read[self._s], self._news(tick, read, y)),
+            r=r,
+            u_r=u_r,
+            applied=self.buffer.rows[row, self.buffer.u].copy(),
+        )
+
+    def give(self, row: int, u: Array) -> None:
+        """The input that the user's controller asks for."""
+        read = self._reads[row]
+        read[self._given] = u - read[self._nominal][len(self.plan.model.C) :] if self._has_nominal else u
+
     def _applied(self, tick: int, row: int, applied: Array) -> None:
         """Take the tick's step again, now that the plant gets another input than was asked for."""
         u = self.buffer.rows[row + 1, self.buffer.u]
@@ -161,6 +189,8 @@ class Stepper(ABC):
         """Fill in what is known beforehand of the next `count` ticks."""
         if self._has_nominal:
             self._reads[:, self._nominal] = self._nominal_states[:] = 0
+        if nominal is not None and self.plan.own_controller:
+            nominal, self._references[:count] = np.hsplit(nominal, [-self._references.shape[1]])
         if nominal is not None:
             self._add_nominal(0, nominal)
         if self._joining and not self._joining.waits:
@@ -200,7 +230,7 @@ class Stepper(ABC):
         if saved.message is not None:
             buffer.rows[0, buffer.message] = saved.message
         elif self.sends is Sends.AHEAD:
-            buffer.rows[0, buffer.message] = self.law.message(tick, saved.law, None, saved.inbox)
+            buffer.rows[0, buffer.message] = self._said(tick, saved.law, None, saved.inbox)
         self.law.filter.covariance = saved.covariance
         if self._joining:
             self._joining.state = np.empty(0) if saved.joining is None else saved.joining
@@ -213,7 +243,11 @@ class Stepper(ABC):
         """The run is over, however it ended."""
 
     def _message(self, tick: int, read: Array) -> Array:
-        return self.law.message(tick, read[self._s], self._news(tick, read, self._y(read)), read[self._inbox])
+        return self._said(tick, read[self._s], self._news(tick, read, self._y(read)), read[self._inbox])
+
+    def _said(self, tick: int, s: Array, news: News | None, inbox: Array) -> Array:
+        message = self.law.message(tick, s, news, inbox)
+        return np.concatenate([message, self.law.estimate(s, news)]) if self._overheard else message
 
     def _news(self, tick: int, read: Array, y: Array) -> News:
         expected = read[self._nominal][: len(y)] if self._has_nominal else 0
@@ -223,7 +257,7 @@ class Stepper(ABC):
         """The applied input, and what a step writes up to the plant's state."""
         law, s, inbox, y = self.law, read[self._s], read[self._inbox], self._y(read)
         news = self._news(tick, read, y)
-        asked = law.control(tick, s, news, inbox)
+        asked = read[self._given] if self.plan.own_controller else law.control(tick, s, news, inbox)
         excess = read[self._excess] if self._clips else np.zeros_like(asked)
         mend, moved = self.gate.answer(read[self._miss]) if self.gate else (None, None)
         asked = asked if mend is None else asked + mend
@@ -232,11 +266,11 @@ class Stepper(ABC):
             s_next[law.filter.size :] += moved
         match self.sends:
             case Sends.AHEAD:
-                message = law.message(tick + 1, s_next, None, inbox)
+                message = self._said(tick + 1, s_next, None, inbox)
             case Sends.AFTER_MEASURING:
                 message = s[:0]
             case Sends.AFTER_RECEIVING:
-                message = law.message(tick, s, news, inbox)
+                message = self._said(tick, s, news, inbox)
 
         unexplained, pushed = news.innovation, read[self._pushed]
         if len(pushed):

@@ -24,6 +24,7 @@ FEATURES = (
     "envelope",
     "join",
     "silence",
+    "controller",
 )
 
 
@@ -38,6 +39,7 @@ class Hello:
     outside: bool = False  # drives an outside plant
     pass_code: str = ""  # given to a process that the coordinator started itself
     features: tuple[str, ...] = ()
+    own_controller: bool = False
 
 
 @dataclass(frozen=True)

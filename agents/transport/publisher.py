@@ -34,7 +34,12 @@ class Publisher:
         # The window keeps a descendant's queue well short of this, so only a stranger's can overflow.
         self.socket.sndhwm = 4 * WINDOW * rules.block
         self.socket.maxmsgsize = 4096
-        self._names = [member.name for member in welcome.plan.descendants[1:]]
+        self._names, listeners = welcome.plan.receivers, len(welcome.plan.listeners)
+        # Under `state` one topic serves all descendants. The last one serves all listeners.
+        of_law = len(parts) - bool(listeners)
+        self._topics = [min(k, of_law - 1) for k in range(len(self._names) - listeners)] + [
+            of_law
+        ] * listeners
         self.gate = (
             Gate(self.socket, key, {name: welcome.keys[name] for name in self._names}) if key else None
         )
@@ -115,12 +120,11 @@ class Publisher:
             lengths.clear()
 
     def take_tally(self, ticks: int) -> list[list[int]]:
-        """A row for each strict descendant, for the `ticks` since the last call."""
+        """A row for each receiver, for the `ticks` since the last call."""
         size = np.dtype(frames.DTYPES[self._precision]).itemsize
         rows: list[list[int]] = []
         for lengths, part in zip(self._lengths, self._parts, strict=True):
             payload = size * (part.stop - part.start) * (ticks if self._batched else sum(lengths.values()))
             rows.append([*frames.tally(lengths, payload, self.gate is not None), 0, 0, 0])
         self._clear_tally()
-        # Under `state` one topic serves them all, and ZeroMQ sends each its copy.
-        return rows * len(self._names) if len(rows) == 1 else rows
+        return [rows[topic] for topic in self._topics]

@@ -51,7 +51,8 @@ class Subscriber:
     ) -> None:
         self._rules = rules = welcome.rules
         self.link = link
-        self._size = link.numbers * np.dtype(frames.DTYPES[rules.precision]).itemsize  # of a tick's payload
+        self._width = np.dtype(frames.DTYPES[rules.precision]).itemsize
+        self._size = link.numbers * self._width  # of a tick's payload
         self._context, self._welcome, self._key, self._idle = context, welcome, key, idle
         self._socket: Socket | None = None
         self._recv: Callable[[int], bytes] = _nobody
@@ -198,16 +199,16 @@ class Subscriber:
             _, _, stamp, payload = unpackb(frame)
         except Exception:
             return None
-        # No sound message is further ahead than the window or, in real time, than an agent's silence.
-        ahead = (WINDOW + 1) * rules.block + self._lag + rules.realtime * rules.timeout / rules.dt
-        if (
-            type(stamp) is not int
-            or type(payload) is not bytes
-            or not 0 <= stamp < min(tick + ahead, rules.ticks)
-        ):
+        if not self._may_be_due(stamp, tick) or type(payload) is not bytes:
             return None
         sound = len(payload) == self._size * min(rules.batch, rules.ticks - stamp)
         return (stamp, payload, len(frame)) if sound else None
+
+    def _may_be_due(self, stamp: object, tick: int) -> bool:
+        """No sound message is further ahead than the window or, in real time, than an agent's silence."""
+        rules = self._rules
+        ahead = (WINDOW + 1) * rules.block + self._lag + rules.realtime * rules.timeout / rules.dt
+        return type(stamp) is int and 0 <= stamp < min(tick + ahead, rules.ticks)
 
     def _hand_over(self, tick: int) -> bytes | None:
         due = None

@@ -1,13 +1,14 @@
 """`launch agent`, and beside it in the help, `launch coordinator`."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from ...agents.errors import InputError, SwarmError
 from ..console import note
 from . import options as o
-from .plants import PlantOptions, chosen_plants
+from .plants import FactoryOptions, chosen_factories
 from .swarm import coordinator
 
 
@@ -34,7 +35,11 @@ def agent(
     insecure: o.Insecure = False,
     wait: o.Wait = 120,
     plant: Annotated[str | None, Option(metavar="module:factory", help="Drive an outside plant.")] = None,
-    plant_option: PlantOptions = None,
+    plant_option: FactoryOptions = None,
+    controller: Annotated[
+        str | None, Option(metavar="module:factory", help="Run your own controller.")
+    ] = None,
+    controller_option: FactoryOptions = None,
 ) -> None:
     """Run one agent. It gets its plan from the coordinator, and needs no scenario file."""
     from ...agents.process.startup import AgentOptions, run_agent
@@ -56,11 +61,14 @@ def agent(
         sockets.check_free(bind)
     if advertise:
         sockets.split_address(advertise)
-    chosen = [f"{name}={plant.removeprefix(f'{name}=')}"] if plant else []
-    factory = chosen_plants([name], chosen, plant_option or []).get(name)
 
+    def chosen(kind: str, reference: str | None, options: list[str] | None) -> Callable[..., Any] | None:
+        texts = [f"{name}={reference.removeprefix(f'{name}=')}"] if reference else []
+        return chosen_factories([name], texts, options or [], kind).get(name)
+
+    factory, own = chosen("plant", plant, plant_option), chosen("controller", controller, controller_option)
     options = AgentOptions(name, address, bind, advertise, own_key, guarded, wait)
-    stop = run_agent(options, factory, lambda text: note(f"agent {name}: {text}"))
+    stop = run_agent(options, factory, lambda text: note(f"agent {name}: {text}"), own)
     if stop.code:
         raise (InputError if stop.code == 2 else SwarmError)(f"agent {name}: {stop.reason}")
     note(f"agent {name}: {stop.reason}")

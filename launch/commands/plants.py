@@ -1,4 +1,4 @@
-"""The options that choose outside plants, for `launch swarm` and `launch agent`."""
+"""The options that choose outside plants and own controllers, for `launch swarm` and `launch agent`."""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ from typer import Option
 
 from ...agents.errors import InputError
 
-PlantOptions = Annotated[
+FactoryOptions = Annotated[
     list[str] | None,
     Option(
         metavar="[NAME.]KEY=VALUE",
@@ -18,21 +18,21 @@ PlantOptions = Annotated[
 ]
 
 
-def chosen_plants(
-    names: Sequence[str], plants: Sequence[str], options: Sequence[str]
+def chosen_factories(
+    names: Sequence[str], plants: Sequence[str], options: Sequence[str], kind: str = "plant"
 ) -> dict[str, Callable[..., Any]]:
-    """By agent, the factory that `--plant NAME=module:factory` gives it, with its options."""
+    """By agent, the factory that `--plant` or `--controller` gives it, with its options."""
     from ...agents.plants.options import parse_options, with_options
 
     factories: dict[str, Callable[..., Any]] = {}
     for text in plants:
         name, equals, reference = text.rpartition("=")
         if not equals or name in factories:
-            raise InputError(f"--plant {text}: write NAME=module:factory, once for each agent")
-        factories[name] = _found(reference)
+            raise InputError(f"--{kind} {text}: write NAME=module:factory, once for each agent")
+        factories[name] = _found(reference, kind)
     if "*" in factories and "*" not in names:
         factories = dict.fromkeys(names, factories.pop("*")) | factories
-    return with_options(factories, parse_options(options))
+    return with_options(factories, parse_options(options, kind), kind)
 
 
 def chosen_simulator(reference: str, options: Sequence[str]) -> Callable[..., Any]:

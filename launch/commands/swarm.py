@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
@@ -12,7 +12,7 @@ from typer import Option
 from ...agents.choices import OnFailure, Precision, Protocol
 from ...agents.errors import InputError
 from . import options as o
-from .plants import PlantOptions, chosen_plants, chosen_simulator
+from .plants import FactoryOptions, chosen_factories, chosen_simulator
 
 if TYPE_CHECKING:
     from ...runtime.live import Placement
@@ -134,16 +134,24 @@ def swarm(
     simulator: Annotated[
         str | None, Option(metavar="module:factory", help="Drive one simulator that holds all vehicles.")
     ] = None,
-    plant_option: PlantOptions = None,
+    plant_option: FactoryOptions = None,
+    controller: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=module:factory", help="Run your own controller; NAME may be * for all. Repeatable."
+        ),
+    ] = None,
+    controller_option: FactoryOptions = None,
 ) -> None:
     """Run a scenario on this machine, one process per agent."""
     from ...runtime.live import Placement
 
     settings, problem = run.settings(transport=transport, curve=curve), run.problem()
     options = plant_option or []
-    plants = chosen_plants(problem.names, plant or [], options if simulator is None else [])
+    plants = chosen_factories(problem.names, plant or [], options if simulator is None else [])
     shared = None if simulator is None else chosen_simulator(simulator, options)
-    _run(run, problem, settings, Placement.local(plants, shared, settings))
+    own = chosen_factories(problem.names, controller or [], controller_option or [], "controller")
+    _run(run, problem, settings, replace(Placement.local(plants, shared, settings), controllers=own))
 
 
 Bind = Annotated[str, Option(metavar="ADDR", envvar="SWARMLQG_BIND", help="HOST:PORT at which agents join.")]
@@ -156,10 +164,14 @@ def coordinator(
     key: o.Key = None,
     insecure: o.Insecure = False,
     wait: o.Wait = 120,
+    own_controller: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="An agent that is started with --controller, or * for all. Repeatable."),
+    ] = None,
 ) -> None:
     """Coordinate agents that are started separately, with `launch agent`."""
     placement, settings = _network_placement(bind, key, insecure, wait), run.settings()
-    _run(run, run.problem(), settings, placement)
+    _run(run, run.problem(), settings, replace(placement, controllers=dict.fromkeys(own_controller or [])))
 
 
 def resume(

@@ -3,25 +3,17 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
-from itertools import pairwise
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from ...agents.choices import Protocol
-from ...agents.transport import codec, frames
 from ...runtime.information import Information
+from ...runtime.link_bytes import link_tallies
 from ...runtime.problem import Problem
 from ...runtime.protocols import PROTOCOLS
-from ...runtime.record.totals import traffic
 from ...runtime.settings import Settings
 
 # Each link's totals for a run, under the keys of `launch swarm --json`.
 Tallies: TypeAlias = Mapping[tuple[str, str], Mapping[str, int]]
-
-# The ticks from which msgpack writes a longer tick number.
-_WIDER_FROM = (0, 2**7, 2**8, 2**16, 2**32)
 
 
 @dataclass(frozen=True)
@@ -46,25 +38,9 @@ class Traffic:
 
 
 def predicted(problem: Problem, information: Information, protocol: Protocol, settings: Settings) -> Traffic:
-    ticks = settings.ticks
-    assert ticks
-    width = np.dtype(frames.DTYPES[settings.precision]).itemsize
-    stretches = [(start, min(stop, ticks)) for start, stop in pairwise(_WIDER_FROM) if start < ticks]
-
-    @cache
-    def tally(topic: int, numbers: int) -> dict[str, int]:
-        payload, lengths = bytes(numbers * width), Counter[int]()
-        for start, stop in stretches:
-            lengths[len(codec.encode([topic, 0, start, payload]))] += stop - start
-        return traffic(frames.tally(lengths, len(payload) * ticks, settings.curve))
-
-    numbers = PROTOCOLS[protocol].link_sizes(problem, information)
-    tallies = {
-        (source, target): tally(PROTOCOLS[protocol].topic(place), numbers[source, target])
-        for source, receivers in information.receivers.items()
-        for place, target in enumerate(receivers)
-    }
-    return _per_tick(tallies, protocol, ticks, problem.dt)
+    assert settings.ticks
+    tallies = link_tallies(problem, information, protocol, settings)
+    return _per_tick(tallies, protocol, settings.ticks, problem.dt)
 
 
 def measured(summary: Mapping[str, Any]) -> Traffic:

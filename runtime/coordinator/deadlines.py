@@ -22,7 +22,12 @@ class Deadlines:
         for seat in self._roster.processes.values():
             silence = now - seat.heard
             # Hardware may take its time to start.
-            starting = seat.outside and seat.identity and not seat.address
+            starting = (
+                seat.hello
+                and (seat.outside or seat.hello.own_controller)
+                and seat.identity
+                and not seat.address
+            )
             limit = self._rules.timeout * (FACTORY_LIMIT if starting else 1)
             if seat.ended and silence > 1:
                 yield seat, self._own_fault(seat) or f"{seat.title} {seat.ended}"

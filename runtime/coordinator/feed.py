@@ -1,6 +1,6 @@
 """Hands each agent its own rows of the nominal, a block at a time and a little ahead of need."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from ..design import Design
 
 
 class NominalFeed:
-    def __init__(self, design: Design, rules: SharedSettings) -> None:
+    def __init__(self, design: Design, rules: SharedSettings, own: Collection[str] = ()) -> None:
+        """Agents with a controller of the user's `own` get x̄, r and u_r too."""
         assert design.nominal
         self._design, self._rules = design, rules
-        self._rows = design.nominal.rows
+        self._rows, self._reference, self._own = design.nominal.rows, design.nominal.reference, own
         self._fed: dict[str, int] = {}  # the first tick that each agent lacks
 
     def restart(self, name: str, tick: int) -> None:
@@ -25,11 +26,12 @@ class NominalFeed:
         while (start := min(self._fed.values(), default=rules.ticks)) < min(tick, rules.ticks):
             stop = min(start + rules.block, rules.ticks)
             motion = self._rows(start, stop)
+            r, u_r = self._reference.with_actuators(start, stop) if self._own else motion[:2]
             for name in [name for name, lacks in self._fed.items() if lacks == start]:
                 x, envelope = motion.x[:, problem.x_slices[name]], problem.by_name[name].envelope
                 y, u = x @ self._design.models[name].C.T, motion.u[:, problem.u_slices[name]]
-                yield (
-                    name,
-                    NominalRows(start, np.hstack([y, u, x[:, : 0 if envelope is None else len(envelope)]])),
-                )
+                rows = [y, u, x[:, : 0 if envelope is None else len(envelope)]]
+                if name in self._own:
+                    rows += [x, r[:, problem.x_slices[name]], u_r[:, problem.u_slices[name]]]
+                yield name, NominalRows(start, np.hstack(rows))
                 self._fed[name] = stop

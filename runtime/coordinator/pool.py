@@ -47,7 +47,9 @@ class Pool:
         plants: Mapping[str, bytes],
         spares: Spares | None = None,
         time_to_close: float = 0.0,
+        controllers: Mapping[str, bytes] | None = None,
     ) -> None:
+        self._controllers = controllers or {}
         self._time_to_close = time_to_close if plants else 0.0
         self._transport, self._keys, self._plants = transport, keys, plants
         self._spawned = 0
@@ -74,7 +76,11 @@ class Pool:
             name, coordinator, bind, key=self._keys.get(name), pass_code=pass_code or "", simulator=simulator
         )
         plant = self._plants.get(name) if pass_code else None
-        self._unsent += codec.encode(forkserver.Spawn(options, bool(pass_code), plant, self._time_to_close))
+        self._unsent += codec.encode(
+            forkserver.Spawn(
+                options, bool(pass_code), plant, self._time_to_close, self._controllers.get(name)
+            )
+        )
 
     def flush(self) -> bool:
         """Pass on what the pipe takes, so that the coordinator never blocks. Return whether more waits."""

@@ -6,6 +6,7 @@ from ...agents.transport.frames import Count
 from .. import wording
 from .sums import Sums
 
+LEFT_OUT = "The prediction leaves out"
 MISFIT = 1.5  # the innovations' variance over its prediction, above which a model does not fit
 
 
@@ -69,7 +70,7 @@ def caveats(sums: Sums) -> list[str]:
             f"{sums.unmeasured.sum():,} measured numbers were missing; the prediction is for none.",
         ),
         (sums.outside, "The prediction is for the linear model, not the outside plants."),
-        (transients, f"The prediction leaves out {transients}."),
+        (transients, f"{LEFT_OUT} {transients}."),
         (
             settings.noise != 1,
             f"The noise was scaled by {settings.noise:g}. The prediction allows for that; "

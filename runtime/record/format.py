@@ -35,6 +35,9 @@ class Header:
     notes: tuple[str, ...]
     memory: float | None = None  # the design's, in ticks; None where a folder does not have it
     by_agent: dict[str, Predicted] | None = None  # for the run's noise; None where there is no prediction
+    controllers: dict[str, str] = field(default_factory=dict[str, str])  # the user's own, by agent
+    # Beside those, the optimum's `predicted` cost, and its bytes a tick under the `input` protocol.
+    yardstick: dict[str, float | None] | None = None
 
     @property
     def rounded_pushes(self) -> bool:

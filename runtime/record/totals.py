@@ -62,6 +62,11 @@ class Totals(Sums):
                 **self._design_costs(),
                 "silence": self.silence,
             },
+            **(
+                {"controllers": header.controllers, "yardstick": self._yardstick()}
+                if header.controllers
+                else {}
+            ),
             "agents": {
                 name: {
                     "pid": None,
@@ -98,6 +103,13 @@ class Totals(Sums):
             "notes": [*header.notes, *outcome.notes],
             "caveats": caveats(self),
         }
+
+    def _yardstick(self) -> dict[str, float | None]:
+        """The optimal controller's figures, with a route's part over the same ticks as the run's."""
+        figures, optimal = dict(self.header.yardstick or {}), self._design_costs()["optimal"]
+        if (predicted := figures.get("predicted")) is not None and optimal is not None:
+            figures["predicted"] = predicted + (optimal - (self.header.costs["optimal"] or 0))
+        return figures
 
     def _quiet_links(self) -> list[dict[str, Any]]:
         """What a tolerance adds to each link."""

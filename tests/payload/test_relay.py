@@ -128,3 +128,14 @@ def test_under_a_tolerance_only_lock_step_sends_markers(hosts, pace):
     messages = sum(isinstance(content, bytes) for content in seen)
     assert 9 <= messages == sum(link["sent"]["messages"] for link in summary["links"]) < TICKS
     assert len(seen) - messages == (0 if pace else 3)
+
+
+def test_an_own_controller_on_a_remote_agent_is_counted_as_ours_is(hosts):
+    (hosts.folder / "chain.json").write_text(json.dumps(chain([2, 2, 2])))
+    coordinator = hosts.coordinator("--graph=chain.json", "--own-controller=*", "--ticks=100", "--json")
+    for name in "abc":
+        hosts.agent(name, "--controller", "swarmlqg.controllers:Consensus")
+    links = coordinator.finish().summary["links"]
+    assert [link["wire_bytes"] for link in links] == [
+        100 * (2 + len(msgpack.packb([0, 0, 0, bytes(16)])))
+    ] * 2

@@ -6,7 +6,7 @@ import pytest
 
 import swarmlqg
 from swarmlqg.agents.plants.options import parse_options
-from swarmlqg.launch.commands.plants import chosen_plants
+from swarmlqg.launch.commands.plants import chosen_factories
 from swarms import free_port
 
 MODULE = """
@@ -66,7 +66,7 @@ def test_a_value_is_json_or_else_text(text, parts):
 )
 def test_an_option_that_cannot_be_used_is_refused(plants, options, message):
     with pytest.raises(swarmlqg.InputError, match=message):
-        chosen_plants("ab", plants, options)
+        chosen_factories("ab", plants, options)
 
 
 def test_options_reach_the_plants_that_take_them(swarm, tmp_path):

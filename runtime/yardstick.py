@@ -1,0 +1,80 @@
+"""Sets a run with controllers of the user's own beside the optimal controller."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ..agents.errors import InputError
+from ..agents.plants.interface import find_factory
+from . import wording
+from .coordinator.pool import pickle_factory
+from .design import Design
+from .link_bytes import link_tallies
+from .own_controllers import Wiring
+from .problem import Problem
+from .record.format import Header
+from .settings import Settings
+
+Chosen = Mapping[str, str | Callable[..., Any] | None]
+
+
+def chosen_controllers(
+    problem: Problem, settings: Settings, controllers: Chosen
+) -> tuple[dict[str, str], dict[str, bytes]]:
+    """By agent, each one's label, and its pickled factory if it has one here. Raises InputError."""
+    if unknown := [name for name in controllers if name != "*" and name not in problem.by_name]:
+        raise InputError(
+            f"there is a controller for {wording.agents(unknown)}, but only {wording.agents(problem.names)}"
+        )
+    if controllers and settings.on_failure == "restart" and not settings.realtime:
+        raise InputError(
+            "a controller of your own cannot go back to an earlier tick. Use --on-failure stop or continue"
+        )
+    everyone = "*" in controllers and "*" not in problem.by_name
+    keys = {
+        name: name if name in controllers else "*"
+        for name in problem.names
+        if everyone or name in controllers
+    }
+    if problem.tolerance and 0 < len(keys) < len(problem.agents):
+        raise InputError("a tolerance cannot serve a mix of your controller and ours. Use --tolerance 0")
+    pickled = {
+        key: pickle_factory(
+            find_factory(each, "controller") if isinstance(each, str) else each,
+            f"the controller of agent {key}",
+        )
+        for key, each in controllers.items()
+        if each is not None
+    }
+    labels = {name: _label(controllers[key]) for name, key in keys.items()}
+    return labels, {name: pickled[key] for name, key in keys.items() if key in pickled}
+
+
+def beside_the_optimum(
+    header: Header, optimum: Design, costs: dict[str, float | None], wiring: Wiring, labels: dict[str, str]
+) -> Header:
+    """`costs` are the optimum's. Nothing predicts the cost of the user's controller."""
+    settings = header.settings
+    assert settings.ticks
+    tallies = link_tallies(optimum.problem, optimum.information, "input", settings).values()
+    sent = {
+        key: sum(tally[key] for tally in tallies) / settings.ticks for key in ("payload_bytes", "wire_bytes")
+    }
+    return replace(
+        header,
+        links=wiring.links,
+        costs=costs | {"predicted": None},
+        controllers=labels,
+        yardstick={"predicted": costs["predicted"], **sent},
+    )
+
+
+def _label(factory: object) -> str:
+    if isinstance(factory, partial):
+        options = ", ".join(f"{key}={value!r:.40}" for key, value in factory.keywords.items())
+        return f"{_label(factory.func)}({options})"
+    if factory is None or isinstance(factory, str):
+        return factory or "its own"
+    named = factory if hasattr(factory, "__name__") else type(factory)
+    return f"{named.__module__}:{getattr(named, '__name__', '')}"

@@ -44,9 +44,7 @@ def main() -> None:
     print(f"  launch study  {wall:7.1f} s, {cpu:7.1f} s of CPU")
     print(f"  launch swarm  {loop_wall:7.1f} s, {loop_cpu:7.1f} s of CPU")
     print(f"  ratio         {wall / loop_wall:7.2f},   {cpu / loop_cpu:7.2f} of CPU")
-    print(
-        f"  the target at 100 seeds, {TARGET:.2f}, is {'met' if wall < TARGET * loop_wall else 'missed'}"
-    )
+    print(f"  the target at 100 seeds, {TARGET:.2f}, is {'met' if wall < TARGET * loop_wall else 'missed'}")
 
 
 if __name__ == "__main__":

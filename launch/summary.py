@@ -33,7 +33,7 @@ def print_summary(summary: dict[str, Any]) -> None:
         style="bold",
     )
     if ticks:
-        _print_costs(summary["cost"])
+        _print_costs(summary["cost"], {agent.get("reach", "all") for agent in summary["agents"].values()})
         if summary.get("controllers"):
             _print_yardstick(summary)
         if settings.get("tolerance"):
@@ -62,14 +62,17 @@ def _figure(value: float | None) -> str:
     return "none" if value is None else f"{value:.6f}" if 0.1 <= abs(value) < 1e4 else f"{value:.7g}"
 
 
-def _print_costs(cost: dict[str, float | None]) -> None:
+def _print_costs(cost: dict[str, float | None], reaches: set[int | str]) -> None:
     error = "" if cost["stderr"] is None else f" +/- {cost['stderr']:.2g} (standard error)"
     out.print(
         f"\nCost      measured {_figure(cost['measured'])}{error}, predicted {_figure(cost['predicted'])}"
     )
-    optimal, centralized = _figure(cost["optimal"]), _figure(cost["centralized"])
+    optimal = _figure(cost["optimal"])
+    centralized = "(left out)" if cost["centralized"] is None else _figure(cost["centralized"])
     isolated = "infinite" if cost["isolated"] is None else _figure(cost["isolated"])
     out.print(f"Optimum   {optimal}, between centralized {centralized} and isolated {isolated}")
+    if reaches != {"all"}:
+        out.print(f"Reach     {wording.optimal_among(reaches, cost['optimal'], cost.get('unlimited'))}")
     if cost.get("nominal"):
         out.print(f"Nominal   {_figure(cost['nominal'])} of each is for the route and the start")
 

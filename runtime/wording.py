@@ -1,6 +1,6 @@
 """Phrases that stay short for a thousand agents."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 def agents(names: Iterable[str], most: int = 12) -> str:
@@ -8,3 +8,14 @@ def agents(names: Iterable[str], most: int = 12) -> str:
     names = list(names)
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return f"agent{'s' * (len(names) != 1)} {', '.join(names[:most])}{rest}"
+
+
+def optimal_among(reaches: Collection[int | str], optimal: float | None, unlimited: float | None) -> str:
+    """What the optimum is the best of, for the agents' distinct reaches, and what the limit costs."""
+    first, *others = reaches
+    within = "its sender's reach" if others else f"{first} listed edge{'s' * (first != 1)}"
+    among = f"The optimum is among controllers in which news moves only the agents within {within}."
+    if optimal is None or unlimited is None:
+        return f"{among} The unlimited optimum is left out."
+    excess = 100 * max(optimal / unlimited - 1, 0) if unlimited else 0
+    return f"{among} It is {excess:.3g}% above the unlimited optimum, {unlimited:#.7g}."

@@ -110,10 +110,15 @@ def _tiles(summary: dict[str, Any], has_horizon: bool) -> str:
     spread = f"± {figure_text(error, 2)} standard error" if error else ""
     nominal = f"; {cost['nominal']} is for the route and the start" if summary["cost"].get("nominal") else ""
     isolated = "infinite" if summary["cost"]["isolated"] is None else cost["isolated"]
+    centralized = "left out" if summary["cost"]["centralized"] is None else cost["centralized"]
+    bounds = f"centralized {centralized}, isolated {isolated}"
+    if any(agent.get("reach", "all") != "all" for agent in summary["agents"].values()):
+        unlimited = "left out" if summary["cost"].get("unlimited") is None else cost["unlimited"]
+        bounds = f"within reach; unlimited {unlimited}, {bounds}"
     tiles = [
         ("Measured cost", cost["measured"], "one sample, with the terminal term" if has_horizon else spread),
         ("Predicted cost", cost["predicted"], f"of this controller, on perfect links{nominal}"),
-        ("Optimum", cost["optimal"], f"centralized {cost['centralized']}, isolated {isolated}"),
+        ("Optimum", cost["optimal"], bounds),
         (
             "Wire bytes a tick",
             figure_text(wire),

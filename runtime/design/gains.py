@@ -65,7 +65,7 @@ class SwarmGains:
 
     @property
     def graph(self) -> Graph:
-        """The closure of the edges: `descendants`, `order`, `S` and `S_inv`."""
+        """Who hears whom, within `reach`: `descendants`, `order`, `S` and `S_inv`."""
         return self.information.graph
 
     def Fe(self, name: str) -> Array | None:

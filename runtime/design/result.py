@@ -1,7 +1,7 @@
 """The design that a run uses."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -25,18 +25,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Costs:
-    """Means of x'Qx + 2x'Nu + u'Ru. The first three belong to the problem that the chosen gains solve."""
+    """Means of x'Qx + 2x'Nu + u'Ru. All but `predicted` belong to the problem that the chosen gains solve.
 
-    optimal: float  # the least that this graph, its delays and the estimator allow
-    centralized: float  # if everyone heard everyone at once
+    Under `reach`, `centralized` and `unlimited` are None if they would take long. Neither is ever infinite.
+    """
+
+    optimal: float  # the least that this graph, its delays, the reach and the estimator allow
+    centralized: float | None  # if everyone heard everyone at once
     isolated: float  # with no links
     predicted: float | None  # of what is run, on perfect links; None for a delay-blind design
     nominal: float = 0.0  # the part of each that the route, or a start that all know, causes
+    unlimited: float | None = None  # `optimal` if all news went as far as the edges lead
 
     def with_nominal(self, nominal: Nominal | None) -> "Costs":
         extra = nominal.cost if nominal else 0.0
-        predicted = None if self.predicted is None else self.predicted + extra
-        return Costs(self.optimal + extra, self.centralized + extra, self.isolated + extra, predicted, extra)
+        raised = {key: cost + extra for key, cost in vars(self).items() if cost is not None}
+        return replace(self, **raised | {"nominal": extra})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,9 +50,9 @@ class Design(SwarmGains):
     F: by agent name, the gain from the states of `graph.descendants[name]`, stacked in that order, to their
         inputs. A + B F is stable, but for free motion.
     L: by agent name, the Kalman gain, n by p. A + L C is stable.
-    costs: `optimal`, `centralized`, `isolated` and `predicted`, as means of x'Qx + 2x'Nu + u'Ru, and the
-        `nominal` part of each. One that is infinite is `math.inf`.
-    graph: `descendants`, `order`, `S` and `S_inv`.
+    costs: `optimal`, `unlimited`, `centralized`, `isolated` and `predicted`, as means of x'Qx + 2x'Nu + u'Ru,
+        and the `nominal` part of each. One that is infinite is `math.inf`, and one that is left out is None.
+    graph: `descendants` (those within `reach`), `order`, `S` and `S_inv`.
 
     An agent's states are its own, and then those of its `lag` and `latency`. Under `bias_time` its `L` has
     further rows, for the push. Under a horizon `F` is the first tick's and `L` the last tick's.

@@ -32,6 +32,10 @@ def _is_number(value: Any) -> bool:
     return is_count(value) or (type(value) is float and math.isfinite(value))
 
 
+def _is_reach(value: Any) -> bool:
+    return value == "all" or is_count(value)
+
+
 def _is_text(value: Any) -> bool:
     return type(value) is str
 
@@ -91,12 +95,14 @@ def _shape(problem: Problem, header: Header) -> dict[Any, Any]:
             **later_settings,
             **_each(_Later(_is_number), "tolerance close_timeout"),
             "refresh": _Later(figure),
+            "reach": _Later(_is_reach),
         },
         "cost": {
             **_each(
                 figure,
                 "measured stderr predicted optimal centralized isolated" + " nominal" * (header.format > 1),
             ),
+            "unlimited": _Later(figure),
             _OTHER_KEYS: figure,
         },
         "agents": {
@@ -122,6 +128,7 @@ def _later_keys(agent: Agent) -> dict[str, _Later]:
         return lambda value: type(value) is list and len(value) == count and all(map(figure, value))
 
     shapes = {
+        "reach": _is_reach,
         "missing_measurements": is_count,
         "close_error": _or_null(_is_text),
         "rms": figures(agent.n),

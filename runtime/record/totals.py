@@ -51,6 +51,7 @@ class Totals(Sums):
                 "seed": problem.seed,
                 "gains": problem.gains,
                 "estimator": problem.estimator,
+                "reach": problem.reach,
                 "protocol": header.protocol,
                 "tolerance": problem.tolerance,
                 "refresh": refresh_ticks(problem) * problem.dt if problem.tolerance else None,
@@ -78,6 +79,7 @@ class Totals(Sums):
                             ["refused", "clipped_ticks", "missed_ticks"], self.events[i].tolist(), strict=True
                         )
                     ),
+                    "reach": problem.reach if (own := problem.by_name[name].reach) is None else own,
                     "down_ticks": self.down[name],
                     "missing_measurements": int(self.unmeasured[i]),
                     "innovation_ratio": float(self.fit[i, 0] / self.fit[i, 1]) if self.fit[i, 1] else None,

@@ -57,7 +57,18 @@ def test_failed_runs_are_counted_and_leave_no_mean(carts, tmp_path):
 def test_the_command_shows_refused_points_beside_the_others(carts, tmp_path):
     vary = ["--vary", "gains=sampled,continuous", "--vary", "estimator=delayed,current"]
     vary += ["--vary", "agents.2.A=[[0, 1], [0, -1]],[[1, 0], [0, -1]]"]  # no input reaches the second's mode
-    command = ["study", "--graph", carts(("P0: 0.5", "")), *vary, "--seeds", 2, "--ticks", 20, "--out", "study"]
+    command = [
+        "study",
+        "--graph",
+        carts(("P0: 0.5", "")),
+        *vary,
+        "--seeds",
+        2,
+        "--ticks",
+        20,
+        "--out",
+        "study",
+    ]
     rows = json.loads(launch(*command, "--json", cwd=tmp_path, code=1).stdout)["rows"]
     assert [row["runs"] for row in rows] == [2, 0, 2, 0, 2, 0, 0, 0]
     assert rows[1]["settings"] == {

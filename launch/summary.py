@@ -5,6 +5,7 @@ from typing import Any
 from ..agents.errors import SwarmError
 from ..runtime import wording
 from ..runtime.record.caveats import LEFT_OUT
+from .agents_table import print_agents
 from .console import out, print_json, print_table
 
 ROWS = 10
@@ -39,6 +40,7 @@ def print_summary(summary: dict[str, Any]) -> None:
         if settings.get("tolerance"):
             _print_silence(summary)
         out.print()
+        print_agents(summary["agents"])
         _print_links(summary["links"], ticks)
         if settings["realtime"]:
             _print_deadlines(summary["agents"], ticks)

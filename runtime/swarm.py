@@ -22,6 +22,7 @@ from . import capacity, wording
 from .coordinator.pool import pickle_plants
 from .coordinator.watcher import Watcher
 from .design import Design, design
+from .design.analysis.by_agent import predict_by_agent
 from .information import Information
 from .live import LiveRun, Placement
 from .own_controllers import OwnControllers, Wiring, among_the_others
@@ -249,6 +250,7 @@ def _header(
         noise_fingerprint=fingerprint(),
         notes=tuple(notes),
         memory=designed.memory,
+        by_agent=predict_by_agent(designed, settings.noise),
     )
 
 

@@ -66,6 +66,7 @@ def beside_the_optimum(
         links=wiring.links,
         costs=costs | {"predicted": None},
         controllers=labels,
+        by_agent=None,
         yardstick={"predicted": costs["predicted"], **sent},
     )
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from ..console import note, out, print_json, print_table
+from ..margins import design_with, margins_document, print_margins
 from . import options
 
 if TYPE_CHECKING:
@@ -50,7 +51,10 @@ def design(
     for text in found.notes:
         note(text)
     if json:
-        print_json(_document(problem, information.graph, found))
+        document = _document(problem, information.graph, found)
+        for kind in found.gains:
+            document[kind]["margins"] = margins_document(design_with(kind, problem, information, found), kind)
+        print_json(document)
     else:
         _show(problem, information, found)
 
@@ -102,6 +106,7 @@ def _show(problem: "Problem", information: "Information", found: "Comparison") -
     )
     if found.by_estimator:
         out.print(f"\n{_what_the_estimator_is_worth(problem, found)}")
+    print_margins(design_with(kind, problem, information, found), kind)
 
 
 def _what_the_estimator_is_worth(problem: "Problem", found: "Comparison") -> str:

@@ -10,6 +10,7 @@ import pytest
 import swarmlqg
 from support import DATA
 from swarmlqg.launch.agents_table import print_agents
+from swarmlqg.launch.summary import print_summary
 from swarmlqg.runtime.design.analysis.by_agent import predict_by_agent
 from swarmlqg.runtime.record.reader import Record
 from swarmlqg.runtime.record.totals import Outcome, Totals
@@ -95,3 +96,18 @@ def test_folders_of_earlier_releases_get_the_measured_figures(folder):
         errors = run.x[name] - (run.r[name] if run.problem.has_route else 0)
         assert agent["rms"] == pytest.approx(np.sqrt(np.nanmean(errors**2, axis=0)))
         assert agent["predicted_rms"] is None
+
+
+def test_a_run_carries_the_prediction_for_its_noise_and_prints_it(fly, capsys):
+    summary = fly(carts(), ticks=10, noise=2.0).summary
+    predicted = predict_by_agent(swarmlqg.design(carts()))["1"]
+    assert summary["agents"]["1"]["predicted_rms"] == pytest.approx(2 * np.array(predicted.rms))
+    print_summary(summary)
+    assert f"({predicted.cost_share:.1%})" in capsys.readouterr().out
+
+
+def test_a_route_that_was_cut_short_has_no_prediction(fly):
+    record = Record(fly(carts(route=[[1, 0], [3, 2]]), ticks=3000).path)
+    assert record.summary["agents"]["0"]["predicted_rms"]
+    (totals := Totals(record.problem, record.header)).add(next(record.blocks()))
+    assert totals.agent_figures()["0"]["predicted_rms"] is None

@@ -236,6 +236,10 @@ class AgentLoop:
         for source, stand_in in self._stand_ins.items():
             stand_in.state = saved.stand_ins[source]
         self._publisher.begin(order.epoch, order.gone)
+        if order.tick_by_tick:
+            self._stride = 1
+            self._tick_stages = self._stages()
+            self._publisher.hold_nothing_back()
         for (name, link), state in zip(self._links.items(), saved.links, strict=True):
             link.restore(state)
             link.connect(order.addresses[name], order.epoch)

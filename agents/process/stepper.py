@@ -239,9 +239,6 @@ class Stepper(ABC):
         self.clipped, self._decided = 0, -1
         self.monitor.reset()
 
-    def close(self) -> None:  # noqa: B027
-        """The run is over, however it ended."""
-
     def _message(self, tick: int, read: Array) -> Array:
         return self._said(tick, read[self._s], self._news(tick, read, self._y(read)), read[self._inbox])
 

@@ -111,6 +111,9 @@ class Publisher:
         self._awaited = [name for name in self._names if name not in gone]
         self._clear_tally()
 
+    def hold_nothing_back(self) -> None:
+        """From now on, receivers must be able to finish each tick as soon as it is sent."""
+
     def take_sync(self) -> Index | None:
         """As `take_tally`, for the markers of a publisher that may keep silent."""
         return None

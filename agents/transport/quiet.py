@@ -57,6 +57,9 @@ class QuietPublisher(Publisher):
         super().begin(epoch, gone)
         self.take_sync()
 
+    def hold_nothing_back(self) -> None:
+        self._prompt[:] = not self._rules.realtime
+
     def take_sync(self) -> Index:
         rows = [[*frames.tally(lengths, 0, self.gate is not None), 0, 0, 0] for lengths in self._markers]
         for lengths in self._markers:

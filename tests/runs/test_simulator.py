@@ -220,9 +220,16 @@ class Gated(Linear):
         (CHAIN, "state", "current", "012"),
         (CYCLE, "innovation", "current", "012"),
         (DELAYED, "input", "delayed", "012"),
+        (CHAIN, "state", "delayed", "02"),  # with a simulated agent between them
     ],
 )
 def test_plants_that_wait_for_each_other_do_not_deadlock(fly, tmp_path, edges, protocol, estimator, parties):
     problem = pendulums(edges, protocol=protocol, estimator=estimator)
     plants = dict.fromkeys(parties, partial(Gated, folder=tmp_path, parties=parties))
+    assert_same_flight(fly(problem, ticks=70, plants=plants), fly(problem, ticks=70))
+
+
+def test_an_agent_that_may_keep_silent_does_not_hold_up_the_plants_around_it(fly, tmp_path):
+    problem = pendulums(CHAIN, tolerance=0.05)
+    plants = dict.fromkeys("02", partial(Gated, folder=tmp_path, parties="02"))
     assert_same_flight(fly(problem, ticks=70, plants=plants), fly(problem, ticks=70))

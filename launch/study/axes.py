@@ -33,7 +33,7 @@ class Axis:
     @property
     def option(self) -> str | None:
         """The run option that it is, or None for a key of the scenario."""
-        return self.path[0] if self.path[0] in (CONTROLLER, *SETTINGS, *OVERRIDES) else None
+        return ".".join(self.path) if self.path[0] in (CONTROLLER, *SETTINGS, *OVERRIDES) else None
 
 
 def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
@@ -98,8 +98,8 @@ def _path(key: str) -> tuple[str, ...]:
     options = [CONTROLLER, *SETTINGS, *OVERRIDES]
     if head == "seed":
         raise InputError("--vary seed: every point runs with the same seeds. Use --seeds N, and --seed FIRST")
-    if head in options and rest:
-        raise InputError(f"--vary {key}: {head} has no parts. Write --vary {head}=V1,V2")
+    if head in options and len(rest) > (head == CONTROLLER):
+        raise InputError(f"--vary {key}: {head} has no such parts. Write --vary {head}=V1,V2")
     if not all(rest):
         raise InputError(f"--vary {key}: a part of the key is empty. Write it like cost.formation.weight")
     if head in options or head in Scenario.model_fields:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ...agents.errors import InputError, SwarmError
 from ...runtime.coordinator.watcher import Watcher
+from ...runtime.design import Design
 from ...runtime.record.format import SUMMARY
 from ...runtime.swarm import prepare
 from ..scenario.faults import counted, shown
@@ -110,18 +111,19 @@ def conduct(
 
 
 def _design(points: Sequence[Point], watcher: Watcher) -> tuple[dict[int, Job], dict[int, Costs]]:
-    """Mark the points that have no design. Raises InputError if none has, or for a wrong factory."""
-    designs, jobs, costs = Designs(), dict[int, Job](), dict[int, Costs]()
+    """Mark the points that have no design. Raises InputError if none has."""
+    made, jobs, costs = dict[str, Design](), dict[int, Job](), dict[int, Costs]()
     for k, point in enumerate(points):
         watcher.designing(k, len(points))
         if not (setup := point.setup):
             continue
+        designs = Designs(made)
         try:
             prepared = prepare(setup.problem, setup.settings, setup.placement, Watcher(), designs)
         except InputError as error:
             point.refused = str(error)
             continue
-        jobs[k], costs[k] = Job(setup, prepared.designed), prepared.header.costs
+        jobs[k], costs[k] = Job(setup, designs), prepared.header.costs
         point.notes += prepared.header.notes
     if not jobs:
         where = f"no point can run. At {described(points[0].labels)}: " if len(points) > 1 else ""

@@ -19,6 +19,16 @@ def factory_name(factory: Any) -> str:
     return getattr(factory, "__name__", type(factory).__name__)
 
 
+def with_arguments(factory: Any, arguments: Mapping[str, Any]) -> Any:
+    """The factory with those of the keywords that it takes. The controllers in one study may differ."""
+    taken: dict[str, Any] = {}
+    for key, value in arguments.items():
+        with suppress(TypeError):
+            inspect.signature(factory).bind_partial(None, **{key: value})
+            taken[key] = value
+    return partial(factory, **taken) if taken else factory
+
+
 def found(factory: Any) -> Any:
     """What "module:factory" names. A wrong name stays as it is, for the run's own check to refuse."""
     if isinstance(factory, str):

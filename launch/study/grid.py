@@ -11,6 +11,7 @@ from itertools import product
 from typing import Any
 
 from ...agents.errors import InputError
+from ...agents.plants.interface import find_factory
 from ...runtime.live import Placement
 from ...runtime.problem import Problem
 from ...runtime.resolved import to_document
@@ -18,7 +19,7 @@ from ...runtime.settings import Settings
 from ..scenario.faults import shown, suggest
 from .axes import CONTROLLER, OPTIMAL, OVERRIDES, SETTINGS, Axis, as_text, described, plain
 from .base import Base
-from .factories import fingerprint
+from .factories import fingerprint, with_arguments
 
 MOST_POINTS = 10_000
 FACTORIES = ("plants", "controllers")
@@ -81,7 +82,7 @@ def make_grid(base: Base, axes: Sequence[Axis], options: Mapping[str, Any]) -> l
     _check_values(base, axes, options, points)
     for i, axis in enumerate(axes):
         _check_effect(axis, [[points[index] for index in line] for line in lines_along(points, i)])
-        if len(axis.values) == 1 and not axis.option:
+        if len(axis.values) == 1 and (len(axis.path) > 1 or not axis.option):
             for point in points:
                 _note_idle_value(base, axis, axes, options, point)
     return points
@@ -92,7 +93,7 @@ def _chosen(axes: Sequence[Axis], place: Sequence[int]) -> list[tuple[Axis, Any]
 
 
 def _check_options(axes: Sequence[Axis], options: Mapping[str, Any]) -> None:
-    known = [*SETTINGS, *OVERRIDES, *FACTORIES]
+    known = [*SETTINGS, *OVERRIDES, *FACTORIES, "simulator"]
     for key in options:
         if key not in known:
             raise InputError(f"unknown option {key!r}. {suggest(key, known, 'options')}")
@@ -106,22 +107,42 @@ def _check_options(axes: Sequence[Axis], options: Mapping[str, Any]) -> None:
 
 def _setup(base: Base, chosen: Sequence[tuple[Axis, Any]], fixed: Mapping[str, Any]) -> Setup:
     options = {**fixed, **{axis.option: value for axis, value in chosen if axis.option}}
-    if (controller := options.get(CONTROLLER, OPTIMAL)) != OPTIMAL:
-        if not (callable(controller) or (isinstance(controller, str) and ":" in controller)):
-            raise InputError(f"a controller is `{OPTIMAL}` or module:factory, not {shown(controller)}")
-        options["controllers"] = {"*": controller}
     settings = {key: plain(options[key]) for key in SETTINGS if key in options}
     for key, value in settings.items():
         if isinstance(SETTINGS[key], bool) and value not in (True, False):
             raise InputError(f"{key} must be true or false, not {shown(value)}")
-    factories: dict[str, Any] = {
-        kind: {str(name): factory for name, factory in options[kind].items()}
-        for kind in FACTORIES
-        if options.get(kind)
-    }
     edits = {axis.path: value for axis, value in chosen if not axis.option}
     problem = base.problem(edits, {key: options[key] for key in OVERRIDES if key in options})
-    return Setup(problem, Settings(**settings), replace(Placement(), **factories))
+    checked = Settings(**settings)
+    placement = Placement.local(_by_agent(options, "plants"), options.get("simulator"), checked)
+    if controllers := _controllers(options):
+        placement = replace(placement, controllers=controllers)
+    return Setup(problem, checked, placement)
+
+
+def _by_agent(options: Mapping[str, Any], kind: str) -> dict[str, Any]:
+    given = options.get(kind, {})
+    if not isinstance(given, Mapping):
+        raise InputError(f"{kind} maps an agent's name, or '*' for all, to a factory, not {shown(given)}")
+    return {str(name): factory for name, factory in given.items()}
+
+
+def _controllers(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Each with those of the `controller.KEY` values that it takes."""
+    chosen = _by_agent(options, "controllers")
+    if (controller := options.get(CONTROLLER, OPTIMAL)) != OPTIMAL:
+        if not (callable(controller) or (isinstance(controller, str) and ":" in controller)):
+            raise InputError(f"a controller is `{OPTIMAL}` or module:factory, not {shown(controller)}")
+        chosen = {"*": controller}
+    arguments = {
+        key.split(".")[1]: plain(value) if isinstance(value, str | list) else value
+        for key, value in options.items()
+        if "." in key
+    }
+    return {
+        name: with_arguments(find_factory(each, CONTROLLER) if isinstance(each, str) else each, arguments)
+        for name, each in chosen.items()
+    }
 
 
 def _shadowed_loss(setup: Setup) -> list[str]:
@@ -167,7 +188,7 @@ def _check_effect(axis: Axis, lines: Sequence[Sequence[Point]]) -> None:
     if len(axis.values) > 1 and all(len(found) == 1 for found in digests):
         raise InputError(
             f"--vary {axis.key}: all its values give the same runs. Check that they differ, "
-            "that the scenario uses this key, and that no agent's own key takes its place"
+            "that the scenario or the controller uses this key, and that no agent's own key takes its place"
         )
 
 

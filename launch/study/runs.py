@@ -11,12 +11,11 @@ from typing import Any
 
 from ...runtime.coordinator.fork_server import Spares
 from ...runtime.coordinator.watcher import AgentStatus, Watcher
-from ...runtime.design import Design
 from ...runtime.record.format import BLOCKS, HEADER, SCENARIO, Block, frame
 from ...runtime.record.writer import Writer
 from ...runtime.resolved import to_document
 from ...runtime.swarm import Prepared, fly, prepare
-from .designs import reused
+from .designs import Designs
 from .grid import Setup
 
 
@@ -25,11 +24,11 @@ class Job:
     """A point that is ready to run."""
 
     setup: Setup
-    design: Design
+    designs: Designs
 
     @property
     def processes(self) -> int:
-        return len(self.setup.problem.agents) + 1
+        return len(self.setup.problem.agents) + 1 + self.setup.placement.simulator
 
 
 @dataclass(frozen=True)
@@ -79,9 +78,7 @@ class Machine:
         with self._reserved(min(job.processes, self.cores)):
             if watcher.stopped():
                 return Result(status="interrupted")
-            prepared = prepare(
-                problem, job.setup.settings, placement, watcher, lambda *_, **__: reused(job.design, problem)
-            )
+            prepared = prepare(problem, job.setup.settings, placement, watcher, job.designs)
             return _result(fly(prepared, placement, watcher, lambda: open_writer(prepared)))
 
     def close(self) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import logging
 import secrets
 import sys
 import sysconfig
@@ -112,9 +113,15 @@ class Cluster:
                 yield task, Result(**result)
 
     def close(self) -> None:
-        with closing(self._client), suppress(Exception):  # a worker that is not told cleans up by itself
-            if self._client.status == "running":
-                self._client.run(partial(_in_thread(), self._call, "finish", self._name), on_error="ignore")
+        with ExitStack() as stack:
+            if self._client.status != "running":  # it would log a traceback as it gives up reconnecting
+                log = logging.getLogger("distributed.client")
+                stack.callback(log.setLevel, log.level)
+                log.setLevel(logging.CRITICAL)
+            with closing(self._client), suppress(Exception):  # a worker that is not told cleans up by itself
+                if self._client.status == "running":
+                    finish = partial(_in_thread(), self._call, "finish", self._name)
+                    self._client.run(finish, on_error="ignore")
 
     @contextmanager
     def _explained(self) -> Generator[None]:

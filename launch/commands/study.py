@@ -1,5 +1,6 @@
 """`launch study`."""
 
+import re
 import sys
 from dataclasses import fields
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Annotated, Any, Literal
 from typer import Exit, Option
 
 from ..console import err, out, print_json, print_table
-from .plants import PlantOptions, chosen_plants
+from .plants import FactoryOptions, chosen_factories, chosen_simulator
 from .swarm import RunOptions, with_run_options
 
 
@@ -35,7 +36,14 @@ def study(
     plant: Annotated[
         list[str] | None, Option(metavar="NAME=module:factory", help="An outside plant for every run.")
     ] = None,
-    plant_option: PlantOptions = None,
+    simulator: Annotated[
+        str | None, Option(metavar="module:factory", help="A simulator of all vehicles, for every run.")
+    ] = None,
+    plant_option: FactoryOptions = None,
+    controller: Annotated[
+        list[str] | None, Option(metavar="NAME=module:factory", help="Your own controller, for every run.")
+    ] = None,
+    controller_option: FactoryOptions = None,
 ) -> None:
     """Run a grid of settings with many seeds, and compare the costs."""
     from ..progress import StudyDisplay
@@ -57,8 +65,17 @@ def study(
     options = {key: given[key] for key in (*SETTINGS, *OVERRIDES) if given[key] != SETTINGS.get(key)}
     base = FromFile(run.graph, run.model)
     sys.path.append(str(Path.cwd()))  # for controllers
-    if plant or plant_option:
-        options["plants"] = chosen_plants(base.problem({}, {}).names, plant or [], plant_option or [])
+    if simulator is not None:
+        options["simulator"], plant_option = chosen_simulator(simulator, plant_option or []), None
+    for kind, chosen, arguments in [
+        ("plant", plant, plant_option),
+        ("controller", controller, controller_option),
+    ]:
+        if chosen or arguments:
+            # Unless an option names an agent, * stays as it is, since points may differ in their agents.
+            named = any(re.match(r"[^=]*\.", text) for text in arguments or [])
+            names = base.problem({}, {}).names if named else ["*"]
+            options[f"{kind}s"] = chosen_factories(names, chosen or [], arguments or [], kind)
 
     with StudyDisplay(folder) as display:
         result = conduct(base, parse_vary(vary or []), options, how, display)

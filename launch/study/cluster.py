@@ -174,7 +174,7 @@ def _packed(job: Job) -> bytes:
     factories: dict[str, Any] = {
         kind: {name: found(factory) for name, factory in given.items()}
         for kind in FACTORIES
-        if (given := getattr(placement, kind, None))
+        if (given := getattr(placement, kind))
     }
     installed = [sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), sysconfig.get_path("platlib")]
     with ExitStack() as stack:

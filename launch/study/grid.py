@@ -36,7 +36,7 @@ class Setup:
     @cached_property
     def digest(self) -> str:
         factories = {
-            kind: {name: fingerprint(factory) for name, factory in getattr(self.placement, kind, {}).items()}
+            kind: {name: fingerprint(factory) for name, factory in getattr(self.placement, kind).items()}
             for kind in FACTORIES
         }
         # Defaults are left out, so that a release with a new option can continue an older study.

@@ -43,9 +43,9 @@ def finish(study: str) -> None:
 
 
 def _cancelled(worker: Any) -> Callable[[], bool]:
-    """Dask cannot stop a thread, but it marks a task that nobody waits for."""
+    """Dask cannot stop a thread, so the run looks whether anyone still waits for it."""
     task = worker.state.tasks.get(worker.get_current_task())
-    return lambda: getattr(task, "state", None) == "cancelled"
+    return lambda: getattr(task, "state", None) == "cancelled" or worker.status.name in ("closing", "closed")
 
 
 def _close_when_idle(study: str, machine: Machine) -> None:

@@ -41,7 +41,10 @@ def test_each_controller_is_its_single_run_and_is_set_against_the_first(carts, t
     ("vary", "message"),
     [
         ({"controller": ["optimal", "swarmlqg.controllers:Consensos"]}, "cannot load the controller"),
-        ({"controller": [CONSENSUS], "controller.gian": [1, 2]}, "controller.gian: all its values give the same"),
+        (
+            {"controller": [CONSENSUS], "controller.gian": [1, 2]},
+            "controller.gian: all its values give the same",
+        ),
         ({"controller": [lambda spec: 1, lambda spec: 2]}, "Name each"),
     ],
 )

@@ -1,10 +1,10 @@
 """A run folder, as the Python API shows it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from ..agents.arrays import Array
 from ..runtime.problem import Problem
 from ..runtime.record.reader import Record
 from ..runtime.verify import Verification, verify
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 FilePath: TypeAlias = str | PathLike[str]
 
@@ -88,10 +92,11 @@ class Run:
         return export(self._record, Path(output))
 
     def report(self, output: FilePath | None = None) -> Path:
-        """Write the self-contained HTML report, by default into the run folder."""
+        """Write the self-contained HTML report, by default into the run folder. A notebook shows it."""
+        from .results.inline import ReportPath
         from .results.report import write_report
 
-        return write_report(self._record, None if output is None else Path(output))
+        return ReportPath(write_report(self._record, None if output is None else Path(output)))
 
     def plot(
         self,
@@ -101,17 +106,80 @@ class Run:
         agents: Iterable[object] | None = None,
         magnify: float | Literal["auto"] = 1,
         compare: "Run | FilePath | None" = None,
+        window: tuple[float | None, float | None] | None = None,
+        overlay: bool = False,
+        pairs: str | Iterable[str | Sequence[object]] | None = None,
     ) -> list[Path]:
         """Write the figures into a folder, or on one sheet if `output` names a picture. Returns the paths.
 
-        `output` is the run folder by default, and `format` is PNG. `agents` names up to 8 agents whose states
-        and inputs are drawn. The formation is true to scale, unless `magnify` enlarges the offsets from the
-        slots: by that factor, or with "auto" by enough to see them. `compare` is another run of the same
-        agents, whose gaps are drawn dashed. "gif" writes only an animation, and takes none of those three.
+        `output` is the run folder by default, and `format` is PNG. The other keywords are those of `figures`.
+        "gif" writes only an animation, and of those takes only `window`. A notebook shows the pictures.
         Raises InputError for a bad argument.
         """
-        from .results.plot import write_plots
+        from .results.inline import PlotPaths
+        from .results.plot import Choices, write_plots
 
-        other = None if compare is None else Record(compare.path if isinstance(compare, Run) else compare)
-        path = None if output is None else Path(output)
-        return write_plots(self._record, path, format, agents, magnify, other)
+        choices = Choices(
+            agents=agents,
+            magnify=magnify,
+            compare=_record(compare),
+            window=window,
+            overlay=overlay,
+            pairs=pairs,
+        )
+        return PlotPaths(write_plots(self._record, None if output is None else Path(output), format, choices))
+
+    def figures(
+        self,
+        *names: str,
+        agents: Iterable[object] | None = None,
+        magnify: float | Literal["auto"] = 1,
+        compare: "Run | FilePath | None" = None,
+        window: tuple[float | None, float | None] | None = None,
+        overlay: bool = False,
+        pairs: str | Iterable[str | Sequence[object]] | None = None,
+    ) -> "dict[str, Figure]":
+        """Matplotlib figures by name, to restyle and save. No file is written, and a notebook shows them.
+
+        names: Which of "graph", "formation", "cost", "states", "inputs", "gaps" and "errors". By default,
+            all that the run has.
+        agents: Whose states and inputs are drawn: up to 8, or 20 with `overlay`.
+        magnify: Enlarges the formation's offsets from the slots: a factor, or "auto". 1 is true to scale.
+        compare: Another run of the same agents, whose gaps are drawn dashed.
+        window: The first and last time to draw, in seconds. None is the run's own start or end.
+        overlay: Draws the agents on the same axes, in place of a column each.
+        pairs: Pairs of names, or "edges". Adds "errors": the second's position less the first's, each counted
+            from its slot and route.
+
+        Raises InputError for a bad argument.
+        """
+        from .results.plot import Choices, make_figures
+
+        choices = Choices(
+            agents=agents,
+            magnify=magnify,
+            compare=_record(compare),
+            window=window,
+            overlay=overlay,
+            pairs=pairs,
+        )
+        return make_figures(self._record, choices, names)
+
+    def to_pandas(self) -> "DataFrame":
+        """A row for each tick, indexed by the time `t` in seconds. Columns are (agent, signal, name).
+
+        A signal is "x", "u", "y" or a route's "r", so `frame["lead", "x"]` has that agent's states by name.
+        Raises ImportError without pandas.
+        """
+        from .results.run_tables import data_frame
+
+        return data_frame(self._record)
+
+    def _repr_html_(self) -> str:
+        from .results.run_tables import summary_table
+
+        return summary_table(self._record)
+
+
+def _record(run: Run | FilePath | None) -> Record | None:
+    return None if run is None else Record(run.path if isinstance(run, Run) else run)

@@ -53,12 +53,29 @@ def plot(
     compare: Annotated[
         Path | None, Option(metavar="OTHER_RUN", help="Draw this run's gaps too, dashed.")
     ] = None,
+    start: Annotated[
+        float | None, Option("--from", metavar="SECONDS", help="Draw from this time on. Default: the start.")
+    ] = None,
+    end: Annotated[
+        float | None, Option("--to", metavar="SECONDS", help="Draw up to this time. Default: the end.")
+    ] = None,
+    overlay: Annotated[
+        bool, Option("--overlay", help="Draw the agents' states and inputs on the same axes.")
+    ] = False,
+    pair: Annotated[
+        list[str] | None,
+        Option(metavar="A,B", help="Draw the error of B's position beside A. May be repeated, or be: edges."),
+    ] = None,
 ) -> None:
     """Write the report's figures as PNG, SVG or PDF, for papers, or its animation as a GIF."""
     from ...runtime.record.reader import Record
-    from ..results.plot import write_plots
+    from ..results.plot import Choices, write_plots
 
-    for path in write_plots(_open(run), output, format, agent, magnify, compare and Record(compare)):
+    record, other = _open(run), compare and Record(compare)
+    choices = Choices(
+        agents=agent, magnify=magnify, compare=other, window=(start, end), overlay=overlay, pairs=pair
+    )
+    for path in write_plots(record, output, format, choices):
         out.print(str(path))
 
 

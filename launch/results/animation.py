@@ -29,12 +29,12 @@ _FRAME_MS, _LAST_MS = 70, 1200
 _SHADES = 6  # of each colour: more would be smoother, and a larger file
 
 
-def write_gif(record: Record, output: Path) -> Path:
+def write_gif(record: Record, output: Path, ticks: range) -> Path:
     if not record.ticks:
         raise InputError(f"{record.path} holds no ticks, so there is nothing to animate")
     with replacing(output, record) as file, styled(outlines=True):
         note_shortfall(record)
-        formation = trace_formation(record)
+        formation = trace_formation(record, ticks)
         for text in formation.notes:
             log.warning("%s", text[0].lower() + text[1:-1])
         palette = _palette(len(record.problem.agents))
@@ -63,7 +63,7 @@ def _pictures(record: Record, formation: Formation) -> Iterator[Array]:
     frame_time = formation.stride * problem.dt
     decimals = max(2 - math.floor(math.log10(max(last, 1) * frame_time)), 0)
     for frame in np.linspace(0, last, min(_FRAMES, 4 * last + 1)).tolist():
-        clock.set_text(f"{frame * frame_time:,.{decimals}f} s")
+        clock.set_text(f"{formation.ticks.start * problem.dt + frame * frame_time:,.{decimals}f} s")
         for paint in painters:
             paint(frame)
         canvas.draw()
@@ -106,8 +106,9 @@ def _gap_chart(axes: Axes, gaps: Gaps, stride: int) -> Callable[[float], None]:
         label.set(size=10, color=MUTED)
     for outage in axes.patches[:1]:
         axes.legend([outage], ["outage"], loc="upper right", fontsize=10)
-    cursor = axes.axvline(0, color=INK, linewidth=1)
-    return lambda frame: cursor.set_xdata([frame * stride * gaps.record.problem.dt] * 2)
+    first, dt = gaps.envelope.ticks.start, gaps.record.problem.dt
+    cursor = axes.axvline(first * dt, color=INK, linewidth=1)
+    return lambda frame: cursor.set_xdata([(first + frame * stride) * dt] * 2)
 
 
 def _palette(agents: int) -> Array:

@@ -9,8 +9,9 @@ import numpy as np
 from ...agents.arrays import Array, Index
 from ...runtime.problem import Agent, Problem
 from ...runtime.record.reader import Record
+from ...runtime.signal_names import labels
 from .layout import graph_layout, nearest_gap
-from .names import labels
+from .names import units
 
 _MOST_FRAMES = 20_000
 _MOST_NUMBERS = 450_000
@@ -22,6 +23,8 @@ class Formation:
     slots: Array  # agents x dimensions
     columns: Index  # agents x dimensions: where each coordinate is in the stacked x, or -1
     axes: tuple[str, ...]
+    units: tuple[str, ...]  # of the axes; empty where it is unknown, or agents differ
+    ticks: range  # that the frames cover
     stride: int  # ticks from one frame to the next
     frames: Array  # frames x agents x dimensions: offsets from the slots, NaN where unknown
     # Like `frames`: how far the slots themselves have gone, along the route or with a swarm that drifts.
@@ -31,6 +34,11 @@ class Formation:
     magnify: float  # what would make small offsets visible beside the spacing
     laid_out: bool  # whether the slots are our own, as the scenario has none
     notes: tuple[str, ...]  # what had to be assumed
+
+    @property
+    def unit(self) -> str:
+        """Of a distance, if all axes have the same."""
+        return self.units[0] if len(set(self.units)) == 1 else ""
 
     def offsets(self, x: Array) -> Array:
         return _offsets(x, self.columns)
@@ -79,7 +87,8 @@ class Formation:
         return tuple(sorted(widest) if spread[widest].all() else widest)
 
 
-def trace_formation(record: Record) -> Formation:
+def trace_formation(record: Record, ticks: range | None = None) -> Formation:
+    ticks = ticks or range(record.ticks)
     problem, reference = record.problem, record.cost.reference
     positions = [agent.position or _likely_position(agent) for agent in problem.agents]
     laid_out = len(problem.agents) > 1 and not _placed(problem)
@@ -90,13 +99,15 @@ def trace_formation(record: Record) -> Formation:
         columns[i, : len(position)] = np.add(position, problem.x_slices[agent.name].start)
 
     numbers = slots.size * (1 + problem.has_route) + 4 * size  # that the report keeps of a frame
-    stride = max(math.ceil(record.ticks / min(_MOST_FRAMES, _MOST_NUMBERS / numbers)), 1)
-    frames, travel = np.zeros((2, math.ceil(record.ticks / stride), *slots.shape))
+    stride = max(math.ceil(len(ticks) / min(_MOST_FRAMES, _MOST_NUMBERS / numbers)), 1)
+    frames, travel = np.zeros((2, math.ceil(len(ticks) / stride), *slots.shape))
     for block in record.blocks():
-        first, rows = math.ceil(block.tick / stride), block.x[-block.tick % stride :: stride]
+        first = max(math.ceil((block.tick - ticks.start) / stride), 0)
+        picked = slice(ticks.start + first * stride - block.tick, max(ticks.stop - block.tick, 0), stride)
+        rows = block.x[picked]
         frames[first : first + len(rows)] = _offsets(rows, columns)
         if reference:
-            rows = reference.rows(block.tick, block.stop)[0][-block.tick % stride :: stride]
+            rows = reference.rows(block.tick, block.stop)[0][picked]
             travel[first : first + len(rows)] = _offsets(rows, columns)
     routed = bool((travel != travel[:1]).any())
     # Working alone costs infinity just where the cost leaves a common motion free.
@@ -118,6 +129,8 @@ def trace_formation(record: Record) -> Formation:
         slots,
         columns,
         axes,
+        tuple(_common_unit(problem, positions, axis) for axis in range(size)),
+        ticks,
         stride,
         frames,
         travel,
@@ -127,6 +140,12 @@ def trace_formation(record: Record) -> Formation:
         laid_out,
         _notes(problem, laid_out),
     )
+
+
+def _common_unit(problem: Problem, positions: list[tuple[int, ...]], axis: int) -> str:
+    pairs = zip(problem.agents, positions, strict=True)
+    found = {units(agent, "x")[position[axis]] for agent, position in pairs if axis < len(position)}
+    return found.pop() if len(found) == 1 else ""
 
 
 def _placed(problem: Problem) -> bool:

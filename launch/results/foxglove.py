@@ -1,6 +1,7 @@
 """A run as MCAP with JSON messages. Foxglove knows its own schemas by their names."""
 
 import json
+import math
 from functools import lru_cache
 from importlib.metadata import version
 from typing import Any, BinaryIO
@@ -9,14 +10,15 @@ import numpy as np
 from matplotlib.colors import to_rgba
 from mcap.records import Channel, Header, Metadata, Schema
 
-from ...agents.arrays import Index
+from ...agents.arrays import Array, Index
 from ...agents.errors import InputError
 from ...runtime.problem import Agent, Problem
 from ...runtime.record.reader import Record
+from ...runtime.signal_names import labels
 from .decimals import decimal_lines
 from .formation import Formation, trace_formation
 from .mcap_file import McapFile
-from .names import identifiers, labels
+from .names import identifiers, units
 from .sources import OnProgress, Stretch, by_stretch, signals, stacked_columns
 from .style import agent_colours
 
@@ -34,7 +36,8 @@ def write_mcap(record: Record, file: BinaryIO, progress: OnProgress) -> None:
     frames = [f"agents/{word}" for word in identifiers(problem.names).values()]
     scene = _scene(problem.names, frames, formation)
     examples = {
-        "swarmlqg.Agent": {key: [0.0] for key in "xuy" + "r" * problem.has_route},
+        "swarmlqg.Agent": {key: [0.0] for key in "xuy" + "r" * problem.has_route}
+        | {"y_known": {f"y{i}": 0.0 for i in range(max(agent.p for agent in problem.agents))}},
         "swarmlqg.Cost": {"cost": 0.0},
         "foxglove.FrameTransforms": {"transforms": [_transform(_TIME_ZERO, "", [0.0] * 3)]},
         "foxglove.SceneUpdate": scene,
@@ -44,8 +47,7 @@ def write_mcap(record: Record, file: BinaryIO, progress: OnProgress) -> None:
         for i, (name, like) in enumerate(examples.items(), 1)
     ]
     topics: list[tuple[str, int, dict[str, str]]] = [
-        (f"/{frame}", 1, {"name": agent.name, **{key: _encode(labels(agent, key)) for key in "xu"}})
-        for agent, frame in zip(problem.agents, frames, strict=True)
+        (f"/{frame}", 1, _about(agent)) for agent, frame in zip(problem.agents, frames, strict=True)
     ]
     topics += [("/cost", 2, {}), ("/tf", 3, {}), ("/scene", 4, {})]
     channels = [
@@ -62,12 +64,18 @@ def write_mcap(record: Record, file: BinaryIO, progress: OnProgress) -> None:
     mcap.finish()
 
 
+def _about(agent: Agent) -> dict[str, str]:
+    about = {"name": agent.name, **{key: _encode(labels(agent, key)) for key in "xu"}}
+    return about | {f"{key}_units": _encode(units(agent, key)) for key in "xu" if any(units(agent, key))}
+
+
 class _TickMessages:
     """The messages of each tick: one for each agent, the cost, and the transforms, on channels 1, 2, ...
 
     They differ from tick to tick only in their numbers, so these are filled into a template. A message is
     made of parts: x, u, y or r of an agent, the cost, or an agent's place. JSON has no NaN, so a part that
-    is not wholly known is left out, and so is a message with no part, except the transforms.
+    is not wholly known is left out, and so is a message with no part, except the transforms. Sensors come and
+    go one by one, so what there is of an incomplete y is kept, under `y_known`.
     """
 
     def __init__(self, problem: Problem, formation: Formation, frames: list[str]) -> None:
@@ -83,6 +91,7 @@ class _TickMessages:
             ['"cost":%b'],
             places,
         ]
+        self._y_starts = [part.start for part in problem.y_slices.values()]
         self._template = lru_cache(64)(self._make_template)
 
     def encode(self, stretch: Stretch) -> tuple[Index, Index, list[bytes]]:
@@ -93,14 +102,31 @@ class _TickMessages:
         known = np.logical_and.reduceat(np.isfinite(numbers), self._part_starts, axis=1)
         fills, count = tuple(decimal_lines(numbers, self._blank_widths).split(b"\n")), len(self._blank_widths)
         times = np.rint(stretch.t[:, 0] * 1e9).astype(np.int64)
+        measured = np.isfinite(stretch.y)
+        incomplete = np.logical_or.reduceat(measured, self._y_starts, axis=1)
+        incomplete &= ~np.logical_and.reduceat(measured, self._y_starts, axis=1)
+        any_incomplete = incomplete.any(axis=1).tolist()
         channels: list[Index] = []
         messages: list[bytes] = []
         for row, time in enumerate(times.tolist()):
             used, between_stamps = self._template(known[row].tobytes())
             template = (b'{"sec":%d,"nsec":%d}' % divmod(time, 10**9)).join(between_stamps)
-            messages += (template % fills[row * count : (row + 1) * count]).split(b"\n")
+            lines = (template % fills[row * count : (row + 1) * count]).split(b"\n")
+            if any_incomplete[row]:
+                used, lines = self._with_known_y(used, lines, stretch.y[row], np.flatnonzero(incomplete[row]))
+            messages += lines
             channels.append(used)
         return np.concatenate(channels), np.repeat(times, list(map(len, channels))), messages
+
+    def _with_known_y(
+        self, used: Index, lines: list[bytes], y: Array, agents: Index
+    ) -> tuple[Index, list[bytes]]:
+        by_channel, parts = dict(zip(used.tolist(), lines, strict=True)), np.split(y, self._y_starts[1:])
+        for agent in agents.tolist():
+            known = {f"y{i}": value for i, value in enumerate(parts[agent].tolist()) if math.isfinite(value)}
+            others = by_channel[agent + 1][:-1] + b"," if agent + 1 in by_channel else b"{"
+            by_channel[agent + 1] = others + b'"y_known":%b}' % _encode(known).encode()
+        return np.array(list(by_channel)), list(by_channel.values())
 
     def _make_template(self, known: bytes) -> tuple[Index, list[bytes]]:
         """`known` has a flag for each part. Returns the channels, and a line for each, cut at the times."""

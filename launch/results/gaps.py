@@ -14,9 +14,11 @@ from ...runtime.record.reader import Record
 from .envelope import Envelope
 from .formation import Formation, trace_formation
 from .layout import edge_pairs
-from .names import short
+from .names import short, with_unit
 from .output import log, shortfall
-from .style import FAINT, INK, agent_colours
+from .style import FAINT, INK, MUTED, agent_colours
+from .traces import binning, draw_trace, readable
+from .window import Window, ticks_within, time_limits
 
 _MOST_BINS = 1000
 _MOST_POINTS = 8000  # bins times pairs
@@ -33,6 +35,7 @@ class Gaps:
     pairs: Pairs  # on a line, the one ahead comes first
     left_out: int  # pairs that a figure has no room for
     on_line: bool
+    unit: str
     envelope: Envelope  # a column for each pair
 
     @property
@@ -52,17 +55,17 @@ def measure_gaps(record: Record, formation: Formation, pairs: Pairs | None = Non
         return None
     pairs, on_line = every[:_MOST_PAIRS], formation.slots.shape[1] == 1
     first, second = np.array([list(map(record.problem.names.index, pair)) for pair in pairs]).T
-    width = math.ceil(record.ticks / min(_MOST_BINS, _MOST_POINTS / len(pairs)))
-    envelope = Envelope(record.ticks, len(pairs), width)
+    width = math.ceil(len(formation.ticks) / min(_MOST_BINS, _MOST_POINTS / len(pairs)))
+    envelope = Envelope(formation.ticks, len(pairs), width)
     for block in record.blocks():
         places = formation.slots + formation.offsets(block.x)
         apart = places[:, first] - places[:, second]
         # The sign shows when one runs into the next.
         envelope.add(block.tick, apart[..., 0] if on_line else np.hypot.reduce(apart, axis=2))
-    return Gaps(record, pairs, len(every) - len(pairs), on_line, envelope)
+    return Gaps(record, pairs, len(every) - len(pairs), on_line, formation.unit, envelope)
 
 
-def compared_gaps(gaps: Gaps | None, other: Record) -> Gaps:
+def compared_gaps(gaps: Gaps | None, other: Record, window: Window | None = None) -> Gaps:
     """The gaps of the same pairs in another run. Raises InputError where the two cannot be compared."""
     if not gaps:
         raise InputError(
@@ -70,14 +73,25 @@ def compared_gaps(gaps: Gaps | None, other: Record) -> Gaps:
         )
     if missing := [name for pair in gaps.pairs for name in pair if name not in other.problem.by_name]:
         raise InputError(f"cannot compare with {other.path}, which has no agent {missing[0]}")
-    theirs = measure_gaps(other, trace_formation(other), gaps.pairs)
+    theirs = measure_gaps(other, trace_formation(other, _ticks_of(other, window)), gaps.pairs)
     if not theirs:
         raise InputError(f"cannot compare with {other.path}, which has no ticks or no `slot`s")
     if theirs.on_line != gaps.on_line:
         raise InputError(f"cannot compare with {other.path}: only one of the two runs is on a line")
+    if gaps.unit and theirs.unit and gaps.unit != theirs.unit:
+        raise InputError(
+            f"cannot compare with {other.path}, whose gaps are in {theirs.unit}, not {gaps.unit}"
+        )
     if text := shortfall(other):
         log.warning("in %s, %s", other.path, text)
     return theirs
+
+
+def _ticks_of(other: Record, window: Window | None) -> range:
+    try:
+        return ticks_within(other, window)
+    except InputError as error:
+        raise InputError(f"in {other.path}, {error}") from None
 
 
 def _neighbours(problem: Problem, formation: Formation) -> Pairs:
@@ -93,7 +107,8 @@ def _neighbours(problem: Problem, formation: Formation) -> Pairs:
 
 def draw_gaps(figure: FigureBase, gaps: Gaps, other: Gaps | None = None) -> None:
     axes = figure.subplots()
-    plot_gaps(axes, gaps, other)
+    if captions := plot_gaps(axes, gaps, other):
+        figure.supxlabel("; dashed ".join(captions), size=7, color=MUTED)
     if gaps.left_out:
         count = len(gaps.pairs)
         axes.set_title(f"The first {count} of {count + gaps.left_out:,} pairs", loc="left", size=8)
@@ -101,20 +116,22 @@ def draw_gaps(figure: FigureBase, gaps: Gaps, other: Gaps | None = None) -> None
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
 
 
-def plot_gaps(axes: Axes, gaps: Gaps, other: Gaps | None = None) -> None:
-    """A line for each pair, in a band that holds every tick of its bin. The other run is dashed."""
+def plot_gaps(axes: Axes, gaps: Gaps, other: Gaps | None = None) -> list[str]:
+    """A line for each pair, in a band that holds every tick of its bin. The other run is dashed.
+
+    Returns what a caption must say of the bins.
+    """
     runs = [gaps, other] if other else [gaps]
+    count, captions = len(gaps.pairs), list[str]()
     for run, dashes in zip(runs, ["-", _DASHES], strict=False):
-        envelope, time = run.envelope, run.envelope.times(run.record.problem.dt)
+        dt, inches = run.record.problem.dt, axes.bbox.width / axes.figure.dpi / count**0.5
+        envelope = readable(run.envelope, range(count), inches)
+        captions += binning(envelope, dt)
         for i, (pair, colour) in enumerate(zip(gaps.pairs, gaps.colours, strict=True)):
-            (line,) = axes.plot(time, envelope.middle[:, i], color=colour, linestyle=dashes, linewidth=1)
-            if run is gaps and len(gaps.pairs) <= _MOST_NAMES:
-                # A legend leaves out a label that starts with _.
-                line.set_label(" " * pair[0].startswith("_") + " to ".join(map(short, pair)))
-            if envelope.width > 1:
-                band = envelope.low[:, i], envelope.high[:, i]
-                axes.fill_between(time, *band, color=colour, alpha=0.25, linewidth=0)
-    end = max(run.record.ticks * run.record.problem.dt for run in runs)
+            label = " to ".join(map(short, pair)) if run is gaps and count <= _MOST_NAMES else None
+            draw_trace(axes, envelope, i, dt, colour, label=label, dashes=dashes, crowd=count)
+    starts, ends = zip(*(time_limits(run.envelope.ticks, run.record) for run in runs), strict=True)
+    start, end = min(starts), max(ends)
     if other:
         titles = [run.record.problem.name for run in runs]
         if titles[0] == titles[1]:
@@ -124,21 +141,23 @@ def plot_gaps(axes: Axes, gaps: Gaps, other: Gaps | None = None) -> None:
     for run, whose, hatch in zip(
         runs, [", solid run" * bool(other), ", dashed run"], ["", "///"], strict=False
     ):
-        for i, span in enumerate(_outages(run.record.problem, end)):
+        for i, span in enumerate(_outages(run.record.problem, start, end)):
             label = "" if i else f"outage{whose}"
             axes.axvspan(
                 *span, facecolor=FAINT, edgecolor="white", hatch=hatch, alpha=0.8, zorder=0, label=label
             )
-    axes.set(xlim=(0, end), xlabel="time (s)", ylabel="gap" if gaps.on_line else "distance")
+    title = with_unit("gap" if gaps.on_line else "distance", gaps.unit)
+    axes.set(xlim=(start, end), xlabel="time (s)", ylabel=title)
     axes.grid(axis="y")
+    return list(dict.fromkeys(captions))
 
 
-def _outages(problem: Problem, end: float) -> list[tuple[float, float]]:
-    """The stretches of time before `end` in which any link is out."""
+def _outages(problem: Problem, begin: float, end: float) -> list[tuple[float, float]]:
+    """The stretches of time from `begin` to `end` in which any link is out."""
     merged: list[tuple[float, float]] = []
     for start, stop in sorted(outage for edge in problem.edges for outage in edge.outages):
         if merged and start <= merged[-1][1]:
             merged[-1] = merged[-1][0], max(stop, merged[-1][1])
-        elif start < end:
+        elif start < end and stop > begin:
             merged.append((start, stop))
     return merged

@@ -25,10 +25,14 @@ def identifiers(names: Sequence[str]) -> dict[str, str]:
     return {name: words[name] for name in names}
 
 
-def labels(agent: Agent, letter: str) -> tuple[str, ...]:
-    """What to call each state (x) or input (u)."""
-    given, size = (agent.state_names, agent.n) if letter == "x" else (agent.input_names, agent.m)
-    return given or tuple(f"{letter}[{i}]" for i in range(size))
+def units(agent: Agent, letter: str) -> tuple[str, ...]:
+    """Of each state (x) or input (u). It is empty where the scenario gives none."""
+    given, size = (agent.state_units, agent.n) if letter == "x" else (agent.input_units, agent.m)
+    return given or ("",) * size
+
+
+def with_unit(name: str, unit: str, between: str = " ") -> str:
+    return f"{name}{between}({short(unit)})" if name and unit else name
 
 
 def short(name: str, most: int = 16) -> str:

@@ -11,10 +11,12 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.figure import FigureBase
 from matplotlib.patches import ArrowStyle, FancyArrowPatch
 from matplotlib.typing import ColorType
+from scipy.spatial import KDTree
 
 from ...agents.arrays import Array
 from ...runtime.problem import Problem
 from .digest import Digest
+from .label_placer import LabelPlacer
 from .layout import edge_pairs, graph_layout
 from .names import short
 from .style import BLUE, INK, MUTED, RED, agent_colours, figure_text, percent
@@ -24,7 +26,7 @@ MOST_LINES = 1500
 _MOST_ARROWS = 70
 _MOST_FIGURES = 12  # links that carry a printed figure
 _MOST_NAMES = 45
-_ALONG = (0.5, 0.4, 0.6, 0.3, 0.7)  # where on a link its figure may stand, best first
+_ALONG = [10, 8, 12, 6, 14, 5, 15]  # in twentieths, where on a link its figure may stand, best first
 _SHADES = LinearSegmentedColormap.from_list("traffic", ["#b5cde6", BLUE, "#0b2545"])
 
 
@@ -43,6 +45,13 @@ def _shortfall(link: LinkTraffic) -> str:
     return f"{percent(link.delivered)} delivered" if causes else ""
 
 
+def graph_inches(problem: Problem) -> tuple[float, float]:
+    """Many names need a larger picture."""
+    longest, count = max(len(short(name)) for name in problem.names), len(problem.names)
+    crowded = count <= _MOST_NAMES and (count > 24 or count * longest > 160)
+    return (7.16, 3.5 + count / 16) if crowded else (4.8, 3.5)
+
+
 def draw_graph(figure: FigureBase, run: Digest) -> None:
     problem = run.record.problem
     index, listed = {name: i for i, name in enumerate(problem.names)}, set(edge_pairs(problem))
@@ -53,22 +62,33 @@ def draw_graph(figure: FigureBase, run: Digest) -> None:
     ]
     shown = links if len(links) <= _MOST_ARROWS // 2 else [link for link in links if link.listed]
     shown = sorted(shown, key=lambda link: link.traffic)[-MOST_LINES:]
-    points, axes = _points(run), figure.subplots()
-    radius = float(np.clip(36 / np.sqrt(len(points)) - 0.5, 1.2, 11))  # in points
+    axes, names = figure.subplots(), [short(name) for name in problem.names if len(index) <= _MOST_NAMES]
+    longest = max(map(len, names), default=0)
+    # In points: the whole picture less its key, and the room that names need beside the outermost agents.
+    size = 72 * figure.bbox.size / figure.dpi - [10, 45]
+    room = np.array([12 + 5.0 * longest * (longest > 2), 12 + 10 * (longest > 2)])
+    points = _points(run, sideways=longest > 2) * (size - 2 * room)
+    nearest = float(np.min(KDTree(points).query(points, [2])[0]))
+    share = 0.3 if longest > 2 and len(points) > 8 else 0.45  # names beside the dots need the room more
+    radius = float(np.clip(min(36 / np.sqrt(len(points)) - 0.5, share * nearest), 1.2, 11))
     # Many links are too close for printed figures, so colour tells their traffic, unless it is all the same.
     shaded = len(shown) > _MOST_FIGURES and shown[0].traffic < 0.99 * shown[-1].traffic
     colours = [_SHADES(link.traffic / shown[-1].traffic) if shaded else to_rgba(BLUE) for link in shown]
+    curves = list[Array]()
     if len(shown) <= _MOST_ARROWS:
-        _draw_arrows(axes, points, shown, colours, radius)
+        curves = _draw_arrows(axes, points, shown, colours, radius)
     else:
         lines = [points[[link.source, link.target]] for link in shown]
         axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.4 + radius / 8, zorder=1))
-    _draw_agents(axes, problem, points, shown, radius)
+    axes.scatter(*points.T, s=(2 * radius) ** 2, c=agent_colours(len(points)), linewidths=0, zorder=3)
+    placer = LabelPlacer(axes, points, radius, np.vstack([points[:0], *curves]))
+    _write_names(placer, names, points, radius)
+    if len(shown) <= _MOST_FIGURES:
+        _write_traffic(placer, shown, curves)
     _draw_key(figure, axes, shown, len(links), shaded)
-    room = 0.01 * radius
     axes.update_datalim([points.min(axis=0) - room, points.max(axis=0) + room])
     axes.set_aspect("equal", adjustable="datalim")
-    axes.margins(0.02)
+    axes.margins(0)
     axes.set_axis_off()
 
 
@@ -94,17 +114,23 @@ def _draw_key(figure: FigureBase, axes: Axes, shown: list[_Link], total: int, sh
         figure.supxlabel(f"each carries {figure_text(shown[-1].traffic, 3)} {caption}", size=8)
 
 
-def _points(run: Digest) -> Array:
-    """The scenario's slots if they spread the agents out, or else a layout; stretched to fill the figure."""
+def _points(run: Digest, *, sideways: bool) -> Array:
+    """The scenario's slots if they spread the agents out, or else a layout; stretched to the unit square.
+
+    Long names do not fit beneath a crowded row, so `sideways` makes columns of such rows.
+    """
     problem, formation = run.record.problem, run.formation
     points = formation.slots[:, formation.plane]
     spread = points.shape[1] == 2 and np.ptp(points, axis=0).all()
     distinct = len(np.unique(points, axis=0)) == len(points)
     # A few agents read best in layers; for many, the scenario's own shape is the clearer picture.
-    if not (spread and distinct and len(points) > 8):
+    if formation.laid_out or not (spread and distinct and len(points) > 8):
         points = graph_layout(problem)
+        rows, columns = (np.unique(points[:, axis], return_counts=True)[1] for axis in (1, 0))
+        if sideways and rows.max() > max(4, len(rows)) and columns.max() <= rows.max() / 2:
+            points = -points[:, ::-1]
     size = np.ptp(points, axis=0)
-    return (points - points.min(axis=0)) / np.where(size > 1e-3 * size.max(), size, np.inf) * [1.5, 1]
+    return (points - points.min(axis=0)) / np.where(size > 1e-3 * size.max(), size, np.inf)
 
 
 def _bend(points: Array, link: _Link, two_way: bool) -> float:
@@ -112,7 +138,7 @@ def _bend(points: Array, link: _Link, two_way: bool) -> float:
     start, along = points[link.source], points[link.target] - points[link.source]
     others = np.delete(points, [link.source, link.target], axis=0) - start
     share = others @ along / (along @ along)
-    left = others @ [-along[1], along[0]] / np.linalg.norm(along)
+    left = others @ [-along[1], along[0]] / np.linalg.norm(along) / 200  # in heights of a usual figure
     between = left[(share > 0.05) & (share < 0.95)]
     nearest = min(between.tolist(), key=abs, default=np.inf)
     if two_way or abs(nearest) < 0.02:
@@ -122,9 +148,9 @@ def _bend(points: Array, link: _Link, two_way: bool) -> float:
 
 def _draw_arrows(
     axes: Axes, points: Array, links: list[_Link], colours: Sequence[ColorType], radius: float
-) -> None:
-    pairs, few = {(link.source, link.target) for link in links}, len(links) <= _MOST_FIGURES
-    taken = list(points)
+) -> list[Array]:
+    """Returns evenly spaced points along each."""
+    pairs, curves = {(link.source, link.target) for link in links}, list[Array]()
     busiest = max((link.traffic for link in links), default=0) or 1
     for link, colour in zip(links, colours, strict=True):
         start, end = points[link.source], points[link.target]
@@ -145,54 +171,24 @@ def _draw_arrows(
             )
         )
         handle = (start + end) / 2 + bend * np.array([end[1] - start[1], start[0] - end[0]])
-        spots = [(1 - t) ** 2 * start + 2 * t * (1 - t) * handle + t**2 * end for t in _ALONG]
-        axes.update_datalim(spots)
-        if few:
-            taken.append(_clearest(spots, taken, (0.34, 0.13) if link.shortfall else (0.2, 0.08)))
-            axes.annotate(
-                f"{figure_text(link.traffic, 3)} B\n{link.shortfall}".strip(),
-                tuple(taken[-1]),
-                ha="center",
-                va="center",
-                size=7.5,
-                color=RED if link.shortfall else INK,
-                bbox={"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0},
-            )
+        t = np.linspace(0, 1, 21)[:, None]
+        curves.append((1 - t) ** 2 * start + 2 * t * (1 - t) * handle + t**2 * end)
+        axes.update_datalim(curves[-1])
+    return curves
 
 
-def _clearest(spots: list[Array], taken: list[Array], size: tuple[float, float]) -> Array:
-    """The first spot where a label of this size touches nothing, or else the one with most room."""
-    gaps = np.abs(np.array(spots)[:, None] - np.array(taken)) / size
-    return spots[int(gaps.max(axis=2).min(axis=1).clip(max=1).argmax())]
+def _write_traffic(placer: LabelPlacer, links: list[_Link], curves: list[Array]) -> None:
+    plate = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
+    for link, curve in zip(links, curves, strict=True):
+        words = f"{figure_text(link.traffic, 3)} B\n{link.shortfall}".strip()
+        placer.add(words, curve[_ALONG], "on", size=7.5, color=RED if link.shortfall else INK, bbox=plate)
 
 
-def _free_side(towards: Array) -> tuple[int, int]:
-    """The first side, of below, above, left and right, that links in these directions leave clear."""
-    directions = towards / np.linalg.norm(towards, axis=1, keepdims=True)
-    return min([(0, -1), (0, 1), (-1, 0), (1, 0)], key=lambda side: (directions @ side).max(initial=0.5))
-
-
-def _draw_agents(axes: Axes, problem: Problem, points: Array, links: list[_Link], radius: float) -> None:
-    colours = agent_colours(len(points))
-    axes.scatter(*points.T, s=(2 * radius) ** 2, c=colours, linewidths=0, zorder=3)
-    if len(points) > _MOST_NAMES:
-        return
-    size = min(8.5, radius * 1.1)
-    inside = max(map(len, problem.names)) <= 2
+def _write_names(placer: LabelPlacer, names: list[str], points: Array, radius: float) -> None:
+    inside = radius >= 5.5 and all(len(name) <= 2 for name in names)
     plate = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
-    for i, (name, point) in enumerate(zip(problem.names, points, strict=True)):
-        neighbours = points[[link.source + link.target - i for link in links if i in link[:2]]]
-        x, y = (0, 0) if inside else _free_side(neighbours - point)
-        axes.annotate(
-            short(name),
-            tuple(point),
-            xytext=(x * (radius + 3), y * (radius + 0.9 * size) - 0.5),
-            textcoords="offset points",
-            ha=("center", "left", "right")[x],
-            va="center",
-            size=size,
-            color="white" if inside else INK,
-            weight="bold" if inside else "normal",
-            bbox=None if inside else plate,
-            zorder=4,
-        )
+    for name, point in zip(names, points, strict=False):
+        if inside:
+            placer.add(name, point, "on", size=min(8.5, radius * 1.1), color="white", weight="bold")
+        else:
+            placer.add(name, point, "around", size=float(np.clip(radius * 1.1, 7, 8.5)), bbox=plate)

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...agents.arrays import Array
+from ...runtime.problem import Agent
+from ...runtime.signal_names import labels
 from .digest import Digest
 from .envelope import Envelope
 from .layout import edge_pairs
-from .names import labels, short
+from .names import short, units, with_unit
 from .network import MOST_LINES
 from .style import agent_colours
 
@@ -29,13 +31,13 @@ def page_data(run: Digest) -> dict[str, Any]:
                 "name": agent.name,
                 "label": short(agent.name),
                 "colour": colour,
-                "x": {"first": problem.x_slices[agent.name].start, "names": labels(agent, "x")},
-                "u": {"first": problem.u_slices[agent.name].start, "names": labels(agent, "u")},
+                "x": {"first": problem.x_slices[agent.name].start, "names": _titles(agent, "x")},
+                "u": {"first": problem.u_slices[agent.name].start, "names": _titles(agent, "u")},
             }
             for agent, colour in zip(problem.agents, agent_colours(len(problem.agents)), strict=True)
         ],
         "formation": {
-            "axes": formation.axes,
+            "axes": list(map(with_unit, formation.axes, formation.units)),
             "plane": formation.plane,
             "thin": formation.thin,
             "magnify": formation.magnify,
@@ -54,6 +56,10 @@ def page_data(run: Digest) -> dict[str, Any]:
         "signals": {letter: _levels(envelope) for letter, envelope in run.envelopes.items()},
         "references": {letter: _levels(envelope) for letter, envelope in run.references.items()},
     }
+
+
+def _titles(agent: Agent, letter: str) -> list[str]:
+    return list(map(with_unit, labels(agent, letter), units(agent, letter)))
 
 
 def _steps(frames: Array) -> dict[str, str]:
@@ -76,6 +82,7 @@ def _levels(envelope: Envelope) -> dict[str, Any]:
         "least": _packed(least, "<f8"),
         "most": _packed(most, "<f8"),
         "low": packed(np.floor((envelope.low - least) / span * _LEVELS)),
+        "mean": packed(np.rint((envelope.mean - least) / span * _LEVELS)),
         "high": packed(np.ceil((envelope.high - least) / span * _LEVELS)),
     }
 

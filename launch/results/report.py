@@ -18,7 +18,7 @@ from ...runtime.record.reader import Record
 from .digest import Digest, digest
 from .figures import draw_cost
 from .gaps import draw_gaps
-from .network import draw_graph
+from .network import draw_graph, graph_inches
 from .output import note_shortfall, replacing, shortfall
 from .page_data import page_data
 from .style import figure_text, percent, styled
@@ -64,7 +64,7 @@ def _page(run: Digest) -> str:
         caveats=_list("caveats", summary["caveats"]),
         if_recorded="" if record.ticks else "hidden",
         assumed=escape(" ".join([*marks, *run.formation.notes])),
-        graph=_svg(partial(draw_graph, run=run), 5.2, 3.9),
+        graph=_svg(partial(draw_graph, run=run), *(0.4 + side for side in graph_inches(problem))),
         cost=_svg(partial(draw_cost, run=run), 5.2, 3.2) if record.ticks else "",
         if_gaps="" if run.gaps else "hidden",
         gaps=_svg(partial(draw_gaps, gaps=run.gaps), 10.8, 2.8) if run.gaps else "",

@@ -97,7 +97,10 @@ class Scene:
         axes.set(xticks=[], yticks=[], facecolor=GROUND)
         axes.spines[:].set(visible=True, color=FAINT, linewidth=1)
         words = [f"{name} {arrow}" for name, arrow in zip(names, "→↑", strict=False) if name]
-        words += [f"grid {self._step:g}", *["slots placed as the graph"] * formation.laid_out]
+        words += [
+            f"grid {self._step:g} {short(formation.unit)}".rstrip(),
+            *["slots placed as the graph"] * formation.laid_out,
+        ]
         axes.set_xlabel("    ".join(words), loc="right", color=MUTED, size=10)
 
     def show(self, frame: float) -> None:

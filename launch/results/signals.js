@@ -1,10 +1,11 @@
-// A chart for each state and input of the chosen agent: the band from each bin's least to its greatest value.
+// A chart for each state and input of the chosen agent: each bin's mean, in a band from its least to its greatest.
 {
-  const GAP = 255, LEVELS = 254, { width: binTicks, bins } = run.signals.x;
+  const GAP = 255, LEVELS = 254, BIN_PIXELS = 3, { width: binTicks, bins } = run.signals.x;
   const unpacked = (packed) => ({
     least: unpack(packed.least, Float64Array),
     most: unpack(packed.most, Float64Array),
     low: unpack(packed.low, Uint8Array),
+    mean: unpack(packed.mean, Uint8Array),
     high: unpack(packed.high, Uint8Array),
   });
   const signals = Object.entries(run.signals).map(([letter, packed]) => ({
@@ -16,15 +17,14 @@
   byId("agent").onchange = () => update({ agent: chosen() });
   const parts = [1, 4, 20, 100].filter((part) => part === 1 || bins / part >= 50);
   const part = menu("window", parts.map((k) => [k > 1 ? `${figure((run.ticks * run.dt) / k)} s` : "whole run", k]));
-  byId("binning").textContent =
-    binTicks > 1 ? `Each band spans the least and greatest of every ${binTicks.toLocaleString("en")} ticks.` : "";
+  byId("binning").textContent = "Where ticks are too close to draw, the line is their mean, and the band holds them all.";
   if (run.references.x) byId("binning").append(" The reference is dashed.");
 
   let charts = [], shown = null;
 
-  function pick({ least, most, low, high }, column) {
+  function pick({ least, most, low, mean, high }, column) {
     const slice = (levels) => levels.subarray(column * bins, (column + 1) * bins);
-    return { least: least[column], most: most[column], low: slice(low), high: slice(high) };
+    return { least: least[column], most: most[column], low: slice(low), mean: slice(mean), high: slice(high) };
   }
 
   function chart(signal, name, column) {
@@ -41,7 +41,7 @@
 
   // Draws the band once, and returns a function that lays the time cursor over it.
   function draw({ canvas, values, reference }, start, ticks) {
-    const { low, high } = values, both = [values, reference].filter((each) => each && !Number.isNaN(each.least));
+    const { low, mean, high } = values, both = [values, reference].filter((each) => each && !Number.isNaN(each.least));
     const least = Math.min(...both.map((each) => each.least)), most = Math.max(...both.map((each) => each.most));
     const box = sheet(canvas, 56, 18), { pen } = box, { colour } = run.agents[now.agent];
     const margin = 0.06 * (most - least) || Math.abs(least) || 1;
@@ -53,12 +53,15 @@
     const point = (bin, level, { least, most } = values) =>
       at(((bin + 0.5) * binTicks - 0.5) * run.dt, least + ((most - least) * level) / LEVELS);
     const stop = Math.min(Math.ceil((start + ticks) / binTicks) + 1, bins);
-    const group = Math.max(Math.floor(ticks / binTicks / box.width), 1);
-    let upper = [], lower = [];
+    const group = Math.max(Math.floor((BIN_PIXELS * ticks) / binTicks / box.width), 1);
+    let upper = [], lower = [], means = [];
     const flush = () => {
-      line(pen, [...upper, ...lower.reverse()], colour);
-      Object.assign(pen, { fillStyle: colour }).fill();
-      [upper, lower] = [[], []];
+      if (group * binTicks > 1) {
+        line(pen, [...upper, ...lower.reverse()], `${colour}30`);
+        Object.assign(pen, { fillStyle: `${colour}40` }).fill();
+      }
+      line(pen, means, colour);
+      [upper, lower, means] = [[], [], []];
     };
     for (let bin = Math.floor(start / binTicks); bin < stop; bin += group) {
       const known = (levels) => levels.subarray(bin, bin + group).filter((level) => level !== GAP);
@@ -66,6 +69,7 @@
       if (!lows.length) flush();
       else {
         lower.push(point(middle, Math.min(...lows)));
+        means.push(point(middle, known(mean).reduce((sum, level) => sum + level, 0) / lows.length));
         upper.push(point(middle, Math.max(...known(high))));
       }
     }
@@ -73,7 +77,7 @@
     if (reference) {
       const points = [];
       for (let bin = Math.floor(start / binTicks); bin < stop; bin += group)
-        points.push(point(bin, (reference.low[bin] + reference.high[bin]) / 2, reference));
+        points.push(point(bin, reference.mean[bin], reference));
       dashes(pen, points, INK);
     }
     canvas.onclick = ({ offsetX }) => update({ tick: start + (ticks * (offsetX - box.left)) / box.width });

@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
 from .output import log
@@ -15,6 +16,12 @@ from .output import log
 INK, MUTED, FAINT, BLUE, RED, GREEN = "#1c2530", "#5b6775", "#dfe4ea", "#2166ac", "#c43c2f", "#1b8a5a"
 _PALETTE = (BLUE, "#e07b18", GREEN, "#b8467e", "#7157b5", "#1497ad", "#a07a10", "#8c564b", "#667788", RED)
 
+SAVING: dict[str, Any] = {
+    "savefig.dpi": 300,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.fonttype": "none",
+    "svg.hashsalt": "swarmlqg",
+}
 _SETTINGS: dict[str, Any] = {
     "text.parse_math": False,  # a name with $ in it is still a name
     "font.size": 9,
@@ -29,10 +36,7 @@ _SETTINGS: dict[str, Any] = {
     "grid.linewidth": 0.5,
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
-    "savefig.dpi": 300,
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "svg.fonttype": "none",
-    "svg.hashsalt": "swarmlqg",
+    **SAVING,
     **dict.fromkeys(["text.color", "axes.labelcolor"], INK),
     **dict.fromkeys(["axes.edgecolor", "xtick.color", "ytick.color"], MUTED),
     **dict.fromkeys(["xtick.labelsize", "ytick.labelsize", "legend.fontsize"], 8),
@@ -51,6 +55,11 @@ def styled(*, outlines: bool) -> Generator[None]:
     for warning in caught:
         if warning not in glyphs:
             warnings.warn(warning.message, stacklevel=3)
+
+
+def say(axes: Axes, text: str) -> None:
+    """In the middle of a chart that has nothing to show."""
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=MUTED, size=8)
 
 
 def agent_colours(count: int) -> list[str]:

@@ -83,6 +83,9 @@ def test_mcap_leaves_out_just_what_is_unknown_at_each_tick(made_up, tmp_path):
         rows = [{key: getattr(run, key)[name][tick].tolist() for key in "xuy"} for tick in range(900)]
         known = [{key: part for key, part in row.items() if not np.isnan(part).any()} for row in rows]
         assert len({tuple(row) for row in known}) == 8
+        for row, kept in zip(rows, known, strict=True):
+            measured = {f"y{i}": value for i, value in enumerate(row["y"]) if not np.isnan(value)}
+            kept |= {"y_known": measured} if len(measured) == 1 else {}
         assert topics[f"/agents/{name}"][2] == [pair for pair in zip(times, known, strict=True) if pair[1]]
     assert [time for time, _ in topics["/cost"][2]] == np.compress(
         ~np.isnan(np.hstack([x, u])).any(axis=1), times

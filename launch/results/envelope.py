@@ -15,7 +15,8 @@ class Envelope:
         self.low: Array = np.full((math.ceil(len(ticks) / width), columns), np.nan)
         self.high: Array = self.low.copy()
         # Shares of a full bin, since a plain sum of a diverging run would overflow.
-        self._total, self._known = np.zeros((2, *self.low.shape))
+        self._total: Array = np.zeros_like(self.low)
+        self._known: Array = np.zeros_like(self.low)
 
     def add(self, tick: int, rows: Array) -> None:
         """Rows from this tick on. Those outside `ticks` are passed over."""

@@ -105,14 +105,14 @@ class _TickMessages:
         measured = np.isfinite(stretch.y)
         incomplete = np.logical_or.reduceat(measured, self._y_starts, axis=1)
         incomplete &= ~np.logical_and.reduceat(measured, self._y_starts, axis=1)
-        any_incomplete = incomplete.any(axis=1).tolist()
+        incomplete_rows = set(np.nonzero(incomplete)[0].tolist())
         channels: list[Index] = []
         messages: list[bytes] = []
         for row, time in enumerate(times.tolist()):
             used, between_stamps = self._template(known[row].tobytes())
             template = (b'{"sec":%d,"nsec":%d}' % divmod(time, 10**9)).join(between_stamps)
             lines = (template % fills[row * count : (row + 1) * count]).split(b"\n")
-            if any_incomplete[row]:
+            if row in incomplete_rows:
                 used, lines = self._with_known_y(used, lines, stretch.y[row], np.flatnonzero(incomplete[row]))
             messages += lines
             channels.append(used)

@@ -21,7 +21,8 @@ class PaperFigure(Figure):
     def savefig(self, *args: Any, **options: Any) -> None:
         now: Any = matplotlib.rcParams
         defaults: Any = matplotlib.rcParamsDefault
-        with matplotlib.rc_context({key: SAVING[key] for key in SAVING if now[key] == defaults[key]}):
+        ours: Any = {key: SAVING[key] for key in SAVING if now[key] == defaults[key]}
+        with matplotlib.rc_context(ours):
             super().savefig(*args, **options)
 
     def _repr_png_(self) -> bytes:

@@ -9,14 +9,15 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import LineCollection
 from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Affine2D
+from numpy.typing import NDArray
 
-from ...agents.arrays import Array
+from ...agents.arrays import Array, Index
 from .output import log
 from .style import MUTED
 
 Side: TypeAlias = Literal["on", "around", "right"]
 
-_PAD = 1.0  # points around each label
+_PAD = 0.7  # points around each label
 _STEP = 9.0  # points from one ring of places to the next
 _RINGS = 9
 _AROUND = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)], float)
@@ -72,7 +73,7 @@ class LabelPlacer(Artist):
         taken, leaders, left_out = np.zeros((0, 4)), [], 0  # a row is a label's middle and half its size
         for text, anchors, side in self._labels:
             text.set_visible(True)
-            half = Text.get_window_extent(text, renderer).size / scale / 2 + _PAD
+            half = np.array(Text.get_window_extent(text, renderer).size) / scale / 2 + _PAD
             starts = to_points.transform(anchors)
             which, shifts, far = self._places(side, half, len(anchors))
             middles = starts[which] + shifts
@@ -104,21 +105,25 @@ class LabelPlacer(Artist):
             self._warned = True
             log.warning("a figure has no room for %d of its labels, and leaves them out", left_out)
 
-    def _places(self, side: Side, half: Array, anchors: int) -> tuple[Array, Array, Array]:
+    def _places(self, side: Side, half: Array, anchors: int) -> tuple[Index, Array, Index]:
         """For each place that a label may take: its anchor's index, its shift in points, and its ring."""
         if side == "right":
             steps = np.array(sorted(range(-60, 61), key=abs))
             shifts = np.column_stack([0 * steps + self._radius + _PAD + half[0], 3 * steps])
             return 0 * steps, shifts, np.maximum(abs(steps) - 1, 0)
         reach = self._radius * (side == "around") / np.linalg.norm(_AROUND, axis=1, keepdims=True)
-        shifts = np.vstack([_AROUND * (half + reach + _PAD + _STEP * ring) for ring in range(_RINGS)])
+        shifts = np.vstack([_AROUND * (half + reach + 1.5 + _STEP * ring) for ring in range(_RINGS)])
         rings = np.repeat(np.arange(_RINGS), len(_AROUND))
         if side == "on":
             which = np.r_[np.arange(anchors), 0 * rings]
-            return which, np.vstack([np.zeros((anchors, 2)), shifts]), np.r_[np.zeros(anchors), rings + 1]
+            return (
+                which,
+                np.vstack([np.zeros((anchors, 2)), shifts]),
+                np.r_[np.zeros(anchors, int), rings + 1],
+            )
         return 0 * rings, shifts, rings
 
 
-def _touches(middles: Array, half: Array, others: Array, their_half: Array | float) -> Array:
+def _touches(middles: Array, half: Array, others: Array, their_half: Array | float) -> NDArray[np.bool_]:
     """For each box and each other one, whether they overlap."""
-    return (np.abs(middles[:, None] - others) < half + their_half).all(axis=2)
+    return np.asarray((np.abs(middles[:, None] - others) < half + their_half).all(axis=2))

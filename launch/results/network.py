@@ -19,7 +19,7 @@ from .digest import Digest
 from .label_placer import LabelPlacer
 from .layout import edge_pairs, graph_layout
 from .names import short
-from .style import BLUE, INK, MUTED, RED, agent_colours, figure_text, percent
+from .style import BLUE, INK, MUTED, RED, agent_colours, figure_text, inches, percent
 from .traffic import LinkTraffic
 
 MOST_LINES = 1500
@@ -65,7 +65,7 @@ def draw_graph(figure: FigureBase, run: Digest) -> None:
     axes, names = figure.subplots(), [short(name) for name in problem.names if len(index) <= _MOST_NAMES]
     longest = max(map(len, names), default=0)
     # In points: the whole picture less its key, and the room that names need beside the outermost agents.
-    size = 72 * figure.bbox.size / figure.dpi - [10, 45]
+    size = 72 * np.array(inches(figure)) - [10, 45]
     room = np.array([12 + 5.0 * longest * (longest > 2), 12 + 10 * (longest > 2)])
     points = _points(run, sideways=longest > 2) * (size - 2 * room)
     nearest = float(np.min(KDTree(points).query(points, [2])[0]))

@@ -14,7 +14,7 @@ from ...runtime.signal_names import labels
 from .digest import Digest
 from .envelope import Envelope
 from .names import short, units, with_unit
-from .style import INK, MUTED, agent_colours, say
+from .style import INK, MUTED, agent_colours, inches, say
 from .traces import binning, draw_trace, readable
 from .window import time_limits
 
@@ -79,8 +79,8 @@ def draw_overlaid(figure: FigureBase, run: Digest, agents: Sequence[Agent], lett
     coloured = problem.names if len(problem.names) <= 10 else [agent.name for agent in agents]
     colours = dict(zip(coloured, agent_colours(len(coloured)), strict=True))
     columns = [_columns(run, agent, letter) for agent in agents]
-    inches = chart_inches(figure) / len(agents) ** 0.5
-    envelope = readable(run.envelopes[letter], np.concatenate(columns).tolist(), inches)
+    width = chart_inches(figure) / len(agents) ** 0.5
+    envelope = readable(run.envelopes[letter], np.concatenate(columns).tolist(), width)
     for agent, own_columns in zip(agents, columns, strict=True):
         colour = colours[agent.name]
         for row, column in zip(rows_of(agent, letter), own_columns, strict=True):
@@ -110,7 +110,7 @@ def _draw_reference(axes: Axes, run: Digest, letter: str, column: int, colour: s
 
 def chart_inches(figure: FigureBase) -> float:
     """The width that is left beside the labels."""
-    return figure.bbox.width / figure.dpi - 0.8
+    return inches(figure)[0] - 0.8
 
 
 def frame_chart(axes: Axes, run: Digest, most_times: int, *, lowest: bool) -> None:
@@ -119,6 +119,8 @@ def frame_chart(axes: Axes, run: Digest, most_times: int, *, lowest: bool) -> No
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=3))
     axes.yaxis.set_major_formatter("{x:.9g}")
     axes.tick_params(labelbottom=lowest, labelsize=7, length=2)
+    if lowest:
+        axes.set_xlabel("time (s)", size=8)
 
 
 def write_legend(figure: FigureBase, names: Sequence[str], colours: Sequence[str]) -> None:
@@ -132,11 +134,8 @@ def write_legend(figure: FigureBase, names: Sequence[str], colours: Sequence[str
 
 
 def write_caption(figure: FigureBase, run: Digest, envelope: Envelope, *remarks: str) -> None:
-    """The time axis's title, and beneath it how to read the lines."""
+    """How to read the lines."""
     figure.align_ylabels()
     caption = "; ".join([*binning(envelope, run.record.problem.dt), *remarks])
-    for axes in figure.axes:
-        if axes.axison and axes.xaxis.get_major_ticks()[0].label1.get_visible():
-            axes.set_xlabel("time (s)", size=8)
     if caption:
         figure.supxlabel(caption, size=7, color=MUTED)

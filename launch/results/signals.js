@@ -57,8 +57,8 @@
     let upper = [], lower = [], means = [];
     const flush = () => {
       if (group * binTicks > 1) {
-        line(pen, [...upper, ...lower.reverse()], `${colour}30`);
-        Object.assign(pen, { fillStyle: `${colour}40` }).fill();
+        line(pen, [...upper, ...lower.reverse()], `${colour}90`); // so that a lone peak shows
+        Object.assign(pen, { fillStyle: `${colour}30` }).fill();
       }
       line(pen, means, colour);
       [upper, lower, means] = [[], [], []];

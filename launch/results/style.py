@@ -57,6 +57,11 @@ def styled(*, outlines: bool) -> Generator[None]:
             warnings.warn(warning.message, stacklevel=3)
 
 
+def inches(figure: Any) -> tuple[float, float]:
+    """The width and height of a figure, or of one part of a sheet."""
+    return figure.bbox.width / figure.dpi, figure.bbox.height / figure.dpi
+
+
 def say(axes: Axes, text: str) -> None:
     """In the middle of a chart that has nothing to show."""
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=MUTED, size=8)

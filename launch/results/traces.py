@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.typing import LineStyleType
 
 from .envelope import Envelope
 
@@ -34,7 +33,7 @@ def draw_trace(
     colour: str,
     *,
     label: str | None = None,
-    dashes: LineStyleType = "-",
+    dashes: str | tuple[float, Sequence[float]] = "-",
     crowd: int = 1,
 ) -> None:
     """`crowd` is how many traces share the axes. Their bands are paler, so that together they stay pale."""

@@ -133,7 +133,7 @@ def test_a_magnified_figure_says_so_and_has_a_true_grid_but_no_values(near_miss,
     assert f"Not true positions: offsets from the slots × {factor};" in words
     assert grid["x"][1]  # time is still time
     assert not grid["y"][1]
-    stated = re.search(r"a grid step is (\S+) of offset, or (\S+) between slots", words)
+    stated = re.search(r"a grid step is (\S+) m of offset, or (\S+) m between slots", words)
     of_offset, of_slots = np.array(stated.groups(), float) / np.diff(grid["y"][0]).mean()
     assert np.ptp(behind[:, 1]) * of_offset == pytest.approx(2.9, abs=1e-3)
     slot = behind[:, 1].min() - 0.1 / of_offset

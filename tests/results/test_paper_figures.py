@@ -2,7 +2,7 @@
 
 import io
 import pickle
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import networkx as nx
 import numpy as np
@@ -23,7 +23,7 @@ CART = {"A": "[0 1; 0 0]", "B": [0, 1], "C": [1, 0], "W": 1, "V": 1, "position":
 
 def cars(names="abc", **keys):
     slots = {name: {"slot": [-20 * i]} for i, name in enumerate(names)}
-    return swarmlqg.build(slots, list(zip(names, names[1:], strict=False)), model="car", **keys)
+    return swarmlqg.build(slots, list(pairwise(names)), model="car", **keys)
 
 
 def lines(axes):
@@ -122,8 +122,8 @@ def test_a_gif_of_a_window_shows_only_that(made_up, monkeypatch):
     ("options", "words"),
     [
         *(
-            ({"window": bad}, "within 0 to 21 s")
-            for bad in [(5, 1), (30, None), (-1, 2), (1, 1.001), (np.nan, 2)]
+            ({"window": bad}, "within 0 to 42 s")
+            for bad in [(5, 1), (50, None), (-1, 2), (1, 1.001), (np.nan, 2)]
         ),
         *(({"window": bad}, "Give two times") for bad in [5, (1, 2, 3), ("a", "b"), "12"]),
         ({"pairs": "a0"}, "not a pair"),

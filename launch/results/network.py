@@ -127,7 +127,7 @@ def _points(run: Digest, *, sideways: bool) -> Array:
     if formation.laid_out or not (spread and distinct and len(points) > 8):
         points = graph_layout(problem)
         rows, columns = (np.unique(points[:, axis], return_counts=True)[1] for axis in (1, 0))
-        if sideways and rows.max() > max(4, len(rows)) and columns.max() <= rows.max() / 2:
+        if sideways and rows.max() > max(5, len(rows)) and columns.max() <= rows.max() / 2:
             points = -points[:, ::-1]
     size = np.ptp(points, axis=0)
     return (points - points.min(axis=0)) / np.where(size > 1e-3 * size.max(), size, np.inf)

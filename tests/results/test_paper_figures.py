@@ -163,6 +163,7 @@ def assert_clear(figure, names):
         (nx.star_graph(18), "quadrotor_"),
         (nx.star_graph(12), "uav"),
         (nx.path_graph(19), "quadrotor_"),
+        (nx.path_graph(5), "car"),
         (nx.full_rary_tree(2, 19), "quadrotor_"),
         (nx.full_rary_tree(3, 45), "drone_"),
         (nx.gnm_random_graph(19, 30, seed=1, directed=True), "drone_"),
@@ -174,8 +175,8 @@ def test_graph_labels_do_not_overlap(made_up, graph, stem):
     run = made_up(problem, np.zeros((3, 3 * len(problem.names))))
     figure = run.figures("graph")["graph"]
     assert_clear(figure, problem.names)
-    if len(graph.edges) <= 12:
-        assert sum(text.get_visible() for text in figure.axes[0].texts) == len(graph) + len(graph.edges)
+    if len(links := run.summary["links"]) <= 12:
+        assert sum(text.get_visible() for text in figure.axes[0].texts) == len(graph) + len(links)
 
 
 @pytest.mark.parametrize("name", ["braking", "rendezvous"])

@@ -3,12 +3,12 @@ BIN := .venv/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
 # An editable install has no bytecode, which costs each start 0.3 s where Python may not write it.
-COMPILE = $(@D)/bin/python -m compileall -q __init__.py agents runtime launch
+COMPILE = $(@D)/bin/python -m compileall -q __init__.py vehicles.py agents runtime launch
 
 # Or setuptools prints a page of advice on editable installs.
 .venv%: export PYTHONWARNINGS = ignore
 
-.PHONY: demo test test-containers lint bench
+.PHONY: demo test test-containers test-vehicles lint bench
 
 demo: .venv/.installed
 	$(BIN)/launch swarm --graph five_node.yaml
@@ -19,6 +19,13 @@ test: .venv/.test
 test-containers: .venv/.containers
 	.ci/base-image
 	$(BIN)/pytest -m containers tests/containers
+
+# Compiling only what is imported saves most of these two installs' time.
+test-vehicles: export PYTHONDONTWRITEBYTECODE =
+test-vehicles: export OPENBLAS_NUM_THREADS = 1
+test-vehicles: .venv-simulators/.installed .venv-ros/.installed
+	.venv-simulators/bin/pytest -m simulators tests/vehicles
+	.ci/loopback-only .venv-ros/bin/pytest -m ros tests/vehicles
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -53,4 +60,10 @@ bench: .venv-bench/.installed
 .venv-bench/.installed: pyproject.toml constraints.txt | .venv-bench/bin/python
 	.venv-bench/bin/python $(INSTALL) '.[bench]'
 	@$(COMPILE)
+	@touch $@
+
+.venv-simulators/.installed: EXTRAS = rotorpy,mujoco
+.venv-ros/.installed: EXTRAS = ros2
+.venv-simulators/.installed .venv-ros/.installed: %/.installed: pyproject.toml constraints.txt | %/bin/python
+	$*/bin/python $(INSTALL) '.[$(EXTRAS)]' --no-compile pytest pytest-timeout
 	@touch $@

@@ -12,6 +12,9 @@ EXAMPLES = {
     "crazyflie": "Five 27 g quadrotors hover in a V, with 12 states and 4 inputs each.",
     "platoon": "Seven unlike cars keep their gaps at 20 m/s.",
     "satellites": "Four satellites fly in line in low orbit, in SI units.",
+    "rotorpy": "Three quadrotors with slow motors fly a route. Made to be flown in RotorPy.",
+    "mujoco": "Four quadrotors take off and close up. Made to be flown in MuJoCo.",
+    "rovers": "Three ground robots drive round a corner. Made to be driven through ROS 2.",
 }
 
 

@@ -23,6 +23,7 @@ from swarmlqg.launch.scenario.template import new_scenario
 from swarmlqg.runtime.resolved import to_document
 
 MISSIONS = ("survey", "braking", "braking_outage", "rendezvous")
+FOR_BRIDGES = ("rotorpy", "mujoco", "rovers")
 
 
 def assert_flies_as_predicted(summary):
@@ -32,11 +33,20 @@ def assert_flies_as_predicted(summary):
     assert abs(cost["measured"] - cost["predicted"]) < 4 * cost["stderr"]
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name not in MISSIONS])
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name not in MISSIONS + FOR_BRIDGES])
 def test_each_example_runs(name, tmp_path):
     summary = swarmlqg.run(load(name), ticks=5000, out=tmp_path / "run").summary
     assert_flies_as_predicted(summary)
     assert summary["cost"]["centralized"] < summary["cost"]["optimal"] < summary["cost"]["isolated"]
+
+
+@pytest.mark.parametrize("name", FOR_BRIDGES)
+def test_the_examples_for_bridges_also_fly_without_them(name, tmp_path):
+    run = swarmlqg.run(load(name), noise=0, out=tmp_path / "run")
+    for agent in run.problem.agents:
+        place = list(agent.position)
+        assert np.linalg.norm(run.r[agent.name][-1, place]) > 1
+        assert_allclose(run.x[agent.name][-1, place], run.r[agent.name][-1, place], atol=0.02)
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..agents.errors import InputError
 from ..agents.plan import WINDOW, SharedSettings
 from ..agents.transport.sockets import raise_descriptor_limit
-from .information import Information
+from .information import FEWER_LINKS, Information
 from .problem import Problem
 
 PROCESS_BYTES = 5 * 2**20
@@ -21,8 +21,8 @@ def check_links(information: Information, *, local: bool) -> None:
     if local:
         _check_memory(
             agents * PROCESS_BYTES + links * LINK_BYTES,
-            f"{agents:,} processes and {links:,} links (every agent to each of its descendants)",
-            "Use a shallower graph, or spread the agents over hosts with `launch coordinator`",
+            f"{agents:,} processes and {links:,} links (every agent to each descendant within its reach)",
+            f"{FEWER_LINKS}, or spread the agents over hosts with `launch coordinator`",
         )
     # The coordinator has a connection for each agent; an agent has two descriptors for each ancestor.
     busiest = max(
@@ -40,7 +40,7 @@ def check_buffers(
     _check_memory(
         8 * (12 * max(states) ** 2 + sum(n * n for n in states)),
         f"Riccati equations of up to {max(states):,} states",
-        "Give the leaders fewer descendants",
+        FEWER_LINKS,
     )
 
 

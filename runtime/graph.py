@@ -27,6 +27,11 @@ class Graph:
         self._index = {name: i for i, name in enumerate(self.names)}
         self._paths = Paths(problem)
 
+    @property
+    def bounded(self) -> bool:
+        """Whether any agent has a `reach` other than all."""
+        return self._paths.bounded
+
     @cached_property
     def limited(self) -> bool:
         """Whether `reach` changes anything: it keeps some news from a descendant, or from a quicker path."""
@@ -108,6 +113,10 @@ class Graph:
         if not self.acyclic:
             return math.inf
         return max(sum(map(abs, row.values())) for row in self._inverse_rows.values())
+
+    def descendants_of(self, name: str) -> list[str]:
+        """One agent's strict descendants, without working out everyone's."""
+        return [self.names[j] for j in self._paths.spread(self._index[name]).agents.tolist()]
 
     def quickest(self, name: str) -> list[int]:
         """The ticks along the quickest path within reach, to each of an agent's strict descendants."""

@@ -14,6 +14,8 @@ from .ticks import is_rounded, whole_ticks
 
 Link: TypeAlias = tuple[str, str]  # sender and receiver
 
+FEWER_LINKS = "Limit how far news travels with `reach`, such as --reach 3"
+
 
 class Information:
     """News goes as many listed edges as its sender's `reach`, by the quickest path that is no longer.

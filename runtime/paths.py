@@ -46,9 +46,9 @@ class Paths:
                 row[target] = min(ticks, row.get(target, ticks))
         self._delayed = any(edge.delay for edge in problem.edges)
         self._endless = len(index)  # no path needs so many edges
-        stated = (problem.reach if agent.reach is None else agent.reach for agent in problem.agents)
+        stated = [problem.reach if agent.reach is None else agent.reach for agent in problem.agents]
         self.reach = [self._endless if each == "all" else min(each, self._endless) for each in stated]
-        self.bounded = min(self.reach) < self._endless
+        self.bounded = any(each != "all" for each in stated)
 
     def spread(self, source: int) -> Spread:
         """Its work grows with the audience, not with the swarm."""

@@ -13,6 +13,7 @@ from .analysis.memory import TimeConstants, time_constants
 from .analysis.predicted import predicted_cost, unstable_tick
 from .bias import bias_filters, share_with_bias
 from .checks.features import check_features
+from .checks.size import check_nominal
 from .gains import Estimated, TickFilter
 from .missions.horizon import HorizonSolution, solve_horizon
 from .missions.joining import join_paths
@@ -26,6 +27,7 @@ from .solvers.regulators import indices
 from .solvers.riccati import lyapunov
 from .solvers.threads import one_thread
 from .synthesis import GainSet, Progress, Synthesis
+from .yardsticks import steady_yardsticks
 
 
 def design(
@@ -44,6 +46,7 @@ def design(
     """
     information = information or Information(problem)
     check_features(problem)
+    check_nominal(problem, information)
     with one_thread():
         problem = with_actuators(problem)
         if problem.horizon:
@@ -79,6 +82,7 @@ def steady_design(
     filters = per_model(problem, tick_filter) | biased
     responses, notes = gains.responses, information.notes + actuator_notes(problem) + gains.notes
     nominal = route_nominal(per_tick, ticks)
+    beside = steady_yardsticks(synthesis, information, gains)
     if delay_blind and information.delayed:
         responses = {
             name: synthesis.response_gains(name, gains.regulators[name], dict.fromkeys(audience, 0))
@@ -96,8 +100,10 @@ def steady_design(
         F0={name: regulator.gain() for name, regulator in per_tick.alone.items()},
         staged={name: answer.staged for name, answer in responses.items()},
         immediate={name: each.immediate for name, each in responses.items() if each.immediate is not None},
-        costs=Costs(gains.optimal, gains.centralized, gains.isolated, predicted).with_nominal(nominal),
-        notes=notes + mission_notes(problem, nominal),
+        costs=Costs(
+            gains.optimal, beside.centralized, gains.isolated, predicted, unlimited=beside.unlimited
+        ).with_nominal(nominal),
+        notes=notes + mission_notes(problem, nominal) + beside.notes,
         fade={name: per_tick.alone_radius(name) for name in problem.names},
         free=_free_motions(gains),
         nominal=nominal,
@@ -147,7 +153,8 @@ def horizon_design(problem: Problem, information: Information, solution: Horizon
         )
         for name, sweep in solution.filters.items()
     }
-    schedules = solution.schedules
+    schedules, beside = solution.schedules, solution.beside
+    costs = Costs(optimal, beside.centralized, solution.isolated, optimal, unlimited=beside.unlimited)
     alone = {name: models[name].A + models[name].B @ F0 for name, F0 in solution.F0.items()}
     return Design(
         problem=problem,
@@ -160,8 +167,11 @@ def horizon_design(problem: Problem, information: Information, solution: Horizon
         staged=dict.fromkeys(problem.names, ()),
         immediate={name: each.immediate[0] for name, each in schedules.items() if each.immediate is not None},
         schedules=schedules,
-        costs=Costs(optimal, solution.centralized, solution.isolated, optimal).with_nominal(solution.nominal),
-        notes=information.notes + actuator_notes(problem) + mission_notes(problem, solution.nominal),
+        costs=costs.with_nominal(solution.nominal),
+        notes=information.notes
+        + actuator_notes(problem)
+        + mission_notes(problem, solution.nominal)
+        + beside.notes,
         # Nothing has to settle before the horizon.
         time_constants=dict.fromkeys(problem.names, TimeConstants(filter=problem.ticks, loop=problem.ticks)),
         fade={name: min(float(np.abs(np.linalg.eigvals(loop)).max()), 1.0) for name, loop in alone.items()},

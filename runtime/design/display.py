@@ -7,6 +7,7 @@ from ..problem import Problem
 
 _COSTS = {
     "optimal": "the least that this graph allows",
+    "unlimited": "the same with no limit to `reach`",
     "centralized": "if everyone heard everyone at once",
     "isolated": "with no links",
     "predicted": "of the controller as it is run, on perfect links",
@@ -16,10 +17,8 @@ _COSTS = {
 
 def design_table(problem: Problem, costs: object, notes: Iterable[str]) -> str:
     """`costs` has an attribute for each row."""
-    rows = [
-        (name, getattr(costs, name), meaning)
-        for name, meaning in _COSTS.items()
-        if name != "nominal" or getattr(costs, name)
-    ]
+    values = {name: getattr(costs, name) for name in _COSTS}
+    idle = {"nominal": 0, "unlimited": values["optimal"]}  # rows that would say nothing
+    rows = [(key, value, _COSTS[key]) for key, value in values.items() if (key, value) not in idle.items()]
     title = f"Design for {problem.name}: {problem.gains} gains, {problem.estimator} estimator"
     return html_table(title, ["cost", "value", ""], rows, notes)

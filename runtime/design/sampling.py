@@ -1,7 +1,7 @@
 """An agent's exact model from one tick to the next."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
@@ -37,27 +37,28 @@ Dynamics: TypeAlias = Agent | TickModel
 
 def per_model(problem: Problem, compute: Callable[[Agent], _T]) -> dict[str, _T]:
     """`compute` for every agent, called once for each distinct model."""
-    known: dict[tuple[object, ...], _T] = {}
-    results: dict[str, _T] = {}
-    for agent in problem.agents:
-        key = tuple(M.tobytes() for M in (agent.A, agent.B, agent.C, agent.W, agent.V, agent.U))
-        if key not in known:
-            known[key] = compute(agent)
-        results[agent.name] = known[key]
-    return results
+    return for_all_models(problem, lambda agents: map(compute, agents))
+
+
+def for_all_models(problem: Problem, compute: Callable[[list[Agent]], Iterable[_T]]) -> dict[str, _T]:
+    """By agent, what `compute` gives for its model. It is called once, with one agent of each model."""
+    firsts: dict[tuple[bytes, ...], Agent] = {}
+    keys = (tuple(M.tobytes() for M in (a.A, a.B, a.C, a.W, a.V, a.U)) for a in problem.agents)
+    like = list(map(firsts.setdefault, keys, problem.agents))
+    known = dict(zip(firsts.values(), compute(list(firsts.values())), strict=True))
+    return {agent.name: known[first] for agent, first in zip(problem.agents, like, strict=True)}
 
 
 def tick_models(problem: Problem, dt: float) -> dict[str, TickModel]:
     """Every agent's model for a tick of `dt`. Refuses a tick over which an agent grows too much."""
 
-    def checked(agent: Agent) -> TickModel:
-        if problem.time == "discrete":
-            return TickModel(agent.A, agent.B, agent.C, agent.W, agent.V, agent.U, np.eye(agent.n))
+    if problem.time == "discrete":
+        return per_model(problem, lambda a: TickModel(a.A, a.B, a.C, a.W, a.V, a.U, np.eye(a.n)))
+
+    def checked(agent: Agent, model: TickModel) -> TickModel:
         rate = float(np.linalg.eigvals(agent.A).real.max())
         if rate > _MOST_GROWTH / dt:
             raise too_fast(problem, agent, rate, dt)
-        with np.errstate(all="ignore"):
-            model = sample(agent, dt)
         if not all(np.isfinite(M).all() for M in (model.A, model.B, model.W, model.V, model.U)):
             cause = f"its model overflows in one tick of dt = {dt:g} s"
             raise problem.source.error(
@@ -65,7 +66,8 @@ def tick_models(problem: Problem, dt: float) -> dict[str, TickModel]:
             )
         return model
 
-    return per_model(problem, checked)
+    with np.errstate(all="ignore"):
+        return for_all_models(problem, lambda agents: map(checked, agents, _sample_all(agents, dt)))
 
 
 def too_fast(problem: Problem, agent: Agent, rate: float, dt: float) -> InputError:
@@ -84,18 +86,34 @@ def sample(agent: Agent, h: float) -> TickModel:
     small fraction of the tick and then doubled. Doubling D = exp(A h) - I, and not the exponential
     itself, keeps the digits of slow modes that sit beside fast ones.
     """
-    A, I = agent.A, np.eye(agent.n)
-    size = float(np.abs(A).sum(axis=0).max() + np.abs(A).sum(axis=1).max())
-    doublings = max(0, math.frexp(size)[1] + math.frexp(h)[1])
-    step = math.ldexp(h, -doublings)
-    G, W = I * step, agent.W * step
+    return _sample_all([agent], h)[0]
+
+
+def _sample_all(agents: list[Agent], h: float) -> list[TickModel]:
+    """Those that take the same steps take them as one stack."""
+    alike: dict[tuple[int, int], list[Agent]] = {}
+    for agent in agents:
+        size = float(np.abs(agent.A).sum(axis=0).max() + np.abs(agent.A).sum(axis=1).max())
+        alike.setdefault((agent.n, max(0, math.frexp(size)[1] + math.frexp(h)[1])), []).append(agent)
+    models: dict[Agent, TickModel] = {}
+    for (_, doublings), stack in alike.items():
+        integrals = _integrals(np.array([a.A for a in stack]), np.array([a.W for a in stack]), h, doublings)
+        for a, A, G, W in zip(stack, *integrals, strict=True):
+            models[a] = TickModel(A, G @ a.B, a.C, W, a.V / h, G @ a.U / h, G)
+    return [models[agent] for agent in agents]
+
+
+def _integrals(A: Array, noise: Array, h: float, doublings: int) -> tuple[Array, Array, Array]:
+    """For a stack: exp(A h), G, and the covariance of w."""
+    I, step = np.eye(A.shape[-1]), math.ldexp(h, -doublings)
+    G, W = I * step, noise * step
     for k in range(_TERMS, 1, -1):
         G = (I + A @ G / k) * step
         spread = A @ W / k
-        W = (agent.W + (spread + spread.T)) * step
+        W = (noise + (spread + spread.mT)) * step
     D = A @ G
     for _ in range(doublings):
-        W = W + (I + D) @ W @ (I + D).T
+        W = W + (I + D) @ W @ (I + D).mT
         G = 2 * G + D @ G
         D = 2 * D + D @ D
-    return TickModel(I + D, G @ agent.B, agent.C, (W + W.T) / 2, agent.V / h, G @ agent.U / h, G)
+    return I + D, G, (W + W.mT) / 2

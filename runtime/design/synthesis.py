@@ -1,7 +1,7 @@
 """One set of gains: each agent's filter and regulator, and its share of the cost."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -14,10 +14,12 @@ from ...agents.choices import Estimator
 from ..information import Information
 from ..problem import Agent, Gains, Problem
 from .checks.drift import drift_notes, infinite_cost
-from .checks.refusals import check_assumptions, check_size, unsolved
+from .checks.refusals import check_assumptions, unsolved
+from .checks.size import check_size
 from .delays import Stages
-from .sampling import Dynamics, per_model, tick_models
+from .sampling import Dynamics, for_all_models, tick_models
 from .solvers import riccati
+from .solvers.effort import stepping
 from .solvers.regulators import Regulator, Regulators, dynamics_matrix
 
 Progress: TypeAlias = Callable[[int, int], None]
@@ -50,7 +52,6 @@ class GainSet:
     responses: dict[str, ResponseGains]
     regulators: dict[str, Regulator]
     optimal: float
-    centralized: float
     isolated: float  # infinite if an agent on its own cannot cancel a boundary mode that the cost sees
     notes: tuple[str, ...]  # what is left to drift
     # For the agents whose loop keeps modes on the stability boundary: Z, whose rows are F's columns and
@@ -75,8 +76,9 @@ class Synthesis:
         self._models: Mapping[str, Dynamics] = self.tick_models or problem.by_name
         free = check_assumptions(problem, self.tick_models if self._sampled else {})
         self.regulators = Regulators(problem, self._models, free, discrete=self.discrete)
-        self.filters = per_model(problem, self._filter)
-        self.alone = {name: self.regulator([name]) for name in problem.names}
+        self.filters = for_all_models(problem, self._filters)
+        alone = self._regulators_of([[name] for name in problem.names])
+        self.alone = dict(zip(problem.names, alone, strict=True))
 
         # No link lowers what the estimation errors cost.
         errors = block_diag([each.Y for each in self.filters.values()], format="csr")
@@ -93,16 +95,21 @@ class Synthesis:
         check_size(self.problem, information)
 
     def regulator(self, agents: Collection[str]) -> Regulator:
-        members = sorted(agents, key=lambda name: self.problem.x_slices[name].start)
-        try:
-            return self.regulators.solve(members)
-        except riccati.NoSolution:
-            raise unsolved(self.problem, members, "control", sampled=self._sampled) from None
+        return next(self._regulators_of([agents]))
 
-    def check_finite(self, name: str, regulator: Regulator) -> None:
+    def _regulators_of(self, teams: Iterable[Collection[str]]) -> Iterator[Regulator]:
+        ordered = [sorted(team, key=lambda name: self.problem.x_slices[name].start) for team in teams]
+        solved = self.regulators.solve_each(ordered)
+        for members in ordered:
+            try:
+                yield next(solved)
+            except riccati.NoSolution:
+                raise unsolved(self.problem, members, "control", sampled=self._sampled) from None
+
+    def check_finite(self, name: str, regulator: Regulator, information: Information) -> None:
         """Refuse an audience for which an agent's news costs infinitely much."""
         if (free := self.regulators.free) and (costly := regulator.costly(name)):
-            raise infinite_cost(self.problem, free, name, regulator.x_slices, costly)
+            raise infinite_cost(self.problem, free, name, information, costly)
 
     def alone_radius(self, name: str) -> float:
         """The spectral radius per tick of an agent's loop on its own, without the modes on the boundary."""
@@ -135,6 +142,7 @@ class Synthesis:
         if not any(delays.values()):
             gain = self._trimmed(regulator, regulator.immediate(name), order) if current else None
             return ResponseGains(self.share(name, regulator, estimator), (), gain)
+        self.regulators.effort.spend(stepping(regulator.n, max(delays.values())))
         stages = Stages(self.regulators, regulator, delays)
         older = X = regulator.value()
         staged: list[Array] = []
@@ -162,24 +170,27 @@ class Synthesis:
         names, audience = self.problem.names, information.audience
         solved = {frozenset([name]): regulator for name, regulator in self.alone.items()}
 
+        # Small problems first: a fault shows early, and names the fewest agents.
+        order = sorted(names, key=lambda name: len(audience[name]))
+        teams = dict.fromkeys(frozenset(audience[name]) for name in order)
+        coming = self._regulators_of([team for team in teams if team not in solved])
+
         def regulator_of(members: Sequence[str]) -> Regulator:
             if (key := frozenset(members)) not in solved:
-                solved[key] = self.regulator(members)
+                solved[key] = next(coming)
             return solved[key]
 
         F: dict[str, Array] = {}
         responses: dict[str, ResponseGains] = {}
-        # Small problems first: a fault shows early, and names the fewest agents.
-        for done, name in enumerate(sorted(names, key=lambda name: len(audience[name]))):
+        for done, name in enumerate(order):
             if progress:
-                progress(done, len(names) + 1)
+                progress(done, len(names))
             regulator = regulator_of(audience[name])
-            self.check_finite(name, regulator)
+            self.check_finite(name, regulator, information)
             F[name] = regulator.reordered(regulator.gain(), audience[name])
             responses[name] = self.response_gains(name, regulator, information.delays_from(name))
-        everyone = regulator_of(names)
         if progress:
-            progress(len(names) + 1, len(names) + 1)
+            progress(len(names), len(names))
         regulators = {name: regulator_of(audience[name]) for name in names}
         return GainSet(
             F={name: F[name] for name in names},
@@ -187,7 +198,6 @@ class Synthesis:
             responses={name: responses[name] for name in names},
             regulators=regulators,
             optimal=sum((answer.cost for answer in responses.values()), self.floor),
-            centralized=sum((self.share(name, everyone) for name in names), self.floor),
             isolated=sum((self.share(name, self.alone[name]) for name in names), self.floor),
             notes=drift_notes(self.problem, set(regulators.values())),
             free={name: free for name in names if (free := regulators[name].free(audience[name]))},
@@ -208,10 +218,15 @@ class Synthesis:
             )
         return cost
 
-    def _filter(self, agent: Agent) -> FilterSolution:
+    def _filters(self, agents: list[Agent]) -> Iterable[FilterSolution]:
+        models = (self._models[agent.name] for agent in agents)
+        duals = [riccati.LQ(each.A.T, each.C.T, each.W, each.V, each.U, self.discrete) for each in models]
+        return map(self._filter, agents, duals, riccati.solve_together(duals))
+
+    def _filter(self, agent: Agent, lq: riccati.LQ, known: riccati.Solution | None) -> FilterSolution:
         model = self._models[agent.name]
         try:
-            dual = riccati.solve(riccati.LQ(model.A.T, model.C.T, model.W, model.V, model.U, self.discrete))
+            dual = known or riccati.solve(lq)
         except riccati.NoSolution:
             raise unsolved(self.problem, [agent.name], "estimation", sampled=self._sampled) from None
         L, Y = np.ascontiguousarray(dual.F.T), dual.X

@@ -51,7 +51,7 @@ CASES = {
     r"cannot allow for the delays.*sampled": pair(0.1, gains="continuous"),
     r"from 0 to 1 is over the limit of 10,000 ticks": pair(1e300),
     r"unstable descendant of agent 0 grows too much": pair(100, dt=0.5),
-    r"499,500 links need 2.5 GiB.*shallower": problem(
+    r"499,500 links need 2.5 GiB.*--reach": problem(
         [agent(i, -1, 1) for i in range(1000)], pairwise(range(1000))
     ),
     r"GiB of gains.*longer dt": formation(

@@ -10,12 +10,14 @@ from ...problem import Gains, Problem
 from ..actuators import actuator_notes, with_actuators
 from ..assembly import horizon_design, steady_design
 from ..checks.features import check_horizon, needs_sampled_gains
+from ..checks.size import check_nominal
 from ..missions.horizon import solve_horizon
 from ..missions.notes import mission_notes
 from ..result import Costs, Design
 from ..sampling import tick_models
 from ..solvers.threads import one_thread
 from ..synthesis import GainSet, Progress, Synthesis
+from ..yardsticks import steady_yardsticks
 from .predicted import predicted_cost, unstable_tick
 
 
@@ -41,6 +43,7 @@ class Comparison:
 def compare_gains(problem: Problem, information: Information, progress: Progress | None = None) -> Comparison:
     """Raises InputError only if there are no gains of either kind."""
     check_horizon(problem)
+    check_nominal(problem, information)
     with one_thread():
         problem = with_actuators(problem)
         if not problem.horizon:
@@ -57,6 +60,7 @@ def compare_gains(problem: Problem, information: Information, progress: Progress
 def _steady(problem: Problem, information: Information, progress: Progress | None) -> Comparison:
     found: dict[Gains, GainSet] = {}
     errors: dict[Gains, InputError] = {}
+    syntheses: dict[Gains, Synthesis] = {}
     notes, sampled = [*information.notes, *actuator_notes(problem)], None
     kinds: tuple[Gains, ...] = (
         ("sampled",) if problem.stated.time == "discrete" else ("continuous", "sampled")
@@ -69,7 +73,7 @@ def _steady(problem: Problem, information: Information, progress: Progress | Non
             notes.append(f"no continuous gains: only sampled gains allow for {at[-1]}")
             continue
         try:
-            synthesis = Synthesis(problem, kind)
+            synthesis = syntheses[kind] = Synthesis(problem, kind)
             found[kind] = synthesis.gain_set(information, progress)
             sampled = synthesis if kind == "sampled" else None
         except InputError as error:
@@ -85,15 +89,22 @@ def _steady(problem: Problem, information: Information, progress: Progress | Non
     for kind, gains in found.items():
         if design and kind == "sampled":
             columns[kind] = Column(design.F, design.L, design.costs)
+            notes += design.notes
             continue
         predicted = _predicted(problem, gains)
         if predicted is None and sampled:
             notes.append(str(unstable_tick(problem, gains)))
-        costs = Costs(gains.optimal, gains.centralized, gains.isolated, predicted)
+        beside = steady_yardsticks(syntheses[kind], information, gains)
+        notes += beside.notes
+        costs = Costs(
+            gains.optimal, beside.centralized, gains.isolated, predicted, unlimited=beside.unlimited
+        )
         columns[kind] = Column(gains.F, gains.L, costs.with_nominal(nominal))
     optima = _optima(sampled, information, found["sampled"]) if sampled else {}
     extra = nominal.cost if nominal else 0.0
-    return Comparison(columns, {kind: cost + extra for kind, cost in optima.items()}, tuple(notes), design)
+    return Comparison(
+        columns, {kind: cost + extra for kind, cost in optima.items()}, tuple(dict.fromkeys(notes)), design
+    )
 
 
 def _predicted(problem: Problem, gains: GainSet) -> float | None:

@@ -104,7 +104,9 @@ class _Judge:
     def check_finite(self, audiences: list[Audience]) -> None:
         for audience in audiences:
             if math.isinf(self._share(audience)):
-                self._synthesis.check_finite(audience[0][0], self._regulator(frozenset(dict(audience))))
+                self._synthesis.check_finite(
+                    audience[0][0], self._regulator(frozenset(dict(audience))), Information(self._problem)
+                )
 
     def optimal(self, audiences: list[Audience]) -> float:
         return sum(map(self._share, audiences), self._floor)

@@ -7,14 +7,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import matrix_balance
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array, csc_array, csr_array, diags_array
 
 from ....agents.arrays import Array, Index
+from ..solvers.entries import Entries, groups
 from ..solvers.free_motion import stuck_modes
-from ..solvers.regulators import Entries, groups
-from ..solvers.subspaces import ROUND_OFF, cleaned, product
+from ..solvers.subspaces import ROUND_OFF, cleaned, inverse, product
 
 _NEAR = 1e-3  # how far round-off can move a repeated eigenvalue
+_DENSE = 1500  # the most rows of a matrix that is factored as a dense one
 
 Complex: TypeAlias = NDArray[np.inexact[Any]]
 
@@ -82,7 +83,7 @@ def unseen_mode(A: csr_array, B: csr_array, cost: csr_array, *, discrete: bool) 
     Q, N = cost[:n, :n], cost[:n, n:]
     magnitude = abs(Q)
     if N.count_nonzero():
-        cross = csr_array(np.linalg.solve(cost[n:, n:].toarray(), N.T.toarray()))
+        cross = csr_array(inverse(cost[n:, n:]) @ N.T)
         A, Q = cleaned(A - B @ cross, abs(A), ROUND_OFF), Q - N @ cross
     for value, vectors in _boundary_spaces(A, discrete):
         unit = np.sqrt((abs(vectors).T @ magnitude @ abs(vectors)).diagonal())
@@ -90,7 +91,12 @@ def unseen_mode(A: csr_array, B: csr_array, cost: csr_array, *, discrete: bool) 
         gram = csr_array(vectors.conj().T @ Q @ vectors)
         everything = np.arange(len(unit))
         for group in groups(Entries.cut(abs(gram), everything), len(unit)):
-            block = gram[group][:, group].toarray() / np.outer(unit[group], unit[group])
+            block = gram[group][:, group]
+            if len(group) > _DENSE and block.nnz < len(group) ** 2 // 10:
+                if _is_definite(block, unit[group]):
+                    continue
+                return Mode(value, _involved(abs(vectors[:, group]).sum(axis=1)))
+            block = block.toarray() / np.outer(unit[group], unit[group])
             block = block if block.imag.any() else block.real
             try:
                 np.linalg.cholesky(block - ROUND_OFF * np.eye(len(group)))
@@ -98,6 +104,19 @@ def unseen_mode(A: csr_array, B: csr_array, cost: csr_array, *, discrete: bool) 
                 free = np.linalg.eigh(block).eigenvectors[:, 0] / unit[group]
                 return Mode(value, _involved(vectors[:, group] @ free))
     return None
+
+
+def _is_definite(gram: csr_array, unit: Array) -> bool:
+    """By more than round-off. With pivots on the diagonal, U's diagonal has the signs of the eigenvalues."""
+    from scipy.sparse.linalg import splu
+
+    scale = diags_array(1 / unit)
+    shifted = csc_array(scale @ gram @ scale - diags_array(np.full(len(unit), ROUND_OFF)))
+    try:
+        factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:  # a pivot is zero
+        return False
+    return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal().real > 0).all())
 
 
 def _boundary_spaces(A: csr_array, discrete: bool) -> Iterator[tuple[complex, csr_array]]:

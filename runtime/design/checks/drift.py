@@ -1,11 +1,12 @@
 """What is left to drift, and why a cost is infinite."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ....agents.errors import InputError
+from ...information import Information
 from ...problem import Problem
 from ..solvers.free_motion import FreeMotion
 from ..solvers.regulators import Regulator
@@ -31,7 +32,7 @@ def drift_notes(problem: Problem, regulators: Iterable[Regulator]) -> tuple[str,
 
 
 def infinite_cost(
-    problem: Problem, free: FreeMotion, name: str, audience: Collection[str], costly: Subspace
+    problem: Problem, free: FreeMotion, name: str, information: Information, costly: Subspace
 ) -> InputError:
     """For an agent whose news excites the `costly` modes, which are in its own states."""
     agent, block = problem.by_name[name], problem.x_slices[name]
@@ -47,9 +48,12 @@ def infinite_cost(
     motions = Subspace(free.blind.basis[:n], free.blind.pivots).annulled_by(stuck[np.flatnonzero(~mine)])
     followed = product(stuck[np.flatnonzero(mine)], motions.basis)
     moved = np.unique(motions.basis[:, np.unique(followed.nonzero()[1])].nonzero()[0])
+    audience = set(information.audience[name])
     deaf = [other for other in by_owner(problem, moved) if other not in audience]
     if deaf and len(Subspace.spanned(followed.toarray())) == mine.sum():
         remedy = f"To follow it, {listed('agent', deaf)} must hear agent {name}, directly or through others."
+        if information.limited and (cut := set(deaf) & set(information.unlimited.graph.descendants_of(name))):
+            remedy += f" Its `reach` stops short of {len(cut):,} of them: give agent {name} `reach: all`."
     else:
         remedy = (
             f"It stays infinite even if everyone hears agent {name}. Add an input that acts on the mode, or "

@@ -7,38 +7,14 @@ from scipy.sparse import csr_array
 
 from ....agents.arrays import Index
 from ....agents.errors import InputError
-from ...information import Information
 from ...problem import Agent, Problem
-from ..sampling import Dynamics, per_model, too_fast
+from ..sampling import Dynamics, for_all_models, too_fast
 from ..solvers.free_motion import BarelySeen, FreeMotion, blind_motion, stuck_modes
 from ..solvers.regulators import cost_matrix, dynamics_matrix
 from .boundary_modes import runaway_mode, unreachable_mode, unseen_mode
+from .screen import plainly_sound
 from .sensors import exact_directions, foreseen_measurements
 from .wording import listed, named_states, number, owners
-
-_LONGEST_DELAY = 10_000  # ticks
-_MOST_GIB = 2
-
-
-def check_size(problem: Problem, information: Information) -> None:
-    """Refuse gains that would not fit. Each tick of delay takes another copy of an agent's F."""
-    remedy = "Each agent holds a model of all its descendants: use a shallower graph."
-    if information.delayed:
-        remedy = "Delays are in seconds: check them, or use a longer dt."
-        (source, target), longest = max(information.delays.items(), key=lambda item: item[1])
-        if longest > _LONGEST_DELAY:
-            cause = f"the delay from {source} to {target} is over the limit of {_LONGEST_DELAY:,} ticks"
-            raise problem.source.error(("edges",), f"{cause} ({_LONGEST_DELAY * problem.dt:g} s)", remedy)
-    n, m = {a.name: a.n for a in problem.agents}, {a.name: a.m for a in problem.agents}
-    numbers = 0
-    for name, held in information.audience.items():
-        ages = 1 + (max(information.delays_from(name).values()) if information.delayed else 0)
-        numbers += ages * sum(n[other] for other in held) * sum(m[other] for other in held)
-    if (gib := 8 * numbers / 2**30) > _MOST_GIB:
-        cause = (
-            f"{information.link_count:,} links need {gib:,.1f} GiB of gains, and the limit is {_MOST_GIB} GiB"
-        )
-        raise problem.source.error(("edges",), cause, remedy)
 
 
 def check_assumptions(problem: Problem, ticks: Mapping[str, Dynamics]) -> FreeMotion | None:
@@ -56,7 +32,11 @@ def check_assumptions(problem: Problem, ticks: Mapping[str, Dynamics]) -> FreeMo
             raise error
         return unreachable_mode(agent.A, agent.B, discrete=discrete, certain=True) is not None
 
-    any_stuck = any(per_model(problem, has_stuck_mode).values())
+    def stuck(agents: list[Agent]) -> list[bool]:
+        sound = plainly_sound(agents, discrete=discrete)
+        return [agent not in sound and has_stuck_mode(agent) for agent in agents]
+
+    any_stuck = any(for_all_models(problem, stuck).values())
     dynamics, n = dynamics_matrix(problem.by_name), sum(agent.n for agent in problem.agents)
     A, B, cost = dynamics[:n, :n], dynamics[:n, n:], cost_matrix(problem)
     mode = unseen_mode(A, B, cost, discrete=discrete)

@@ -16,7 +16,9 @@ from ....agents.plan import GainSchedule
 from ...information import Information
 from ...problem import Problem
 from ..sampling import TickModel, tick_models
+from ..solvers.effort import Effort, stepping
 from ..synthesis import Progress
+from ..yardsticks import Yardsticks
 from .nominal import Nominal
 from .sweeps import MOST_BYTES, FilterSweep, RegulatorSweep, Team, TooLong, sweep_filter, sweep_regulator
 
@@ -31,7 +33,7 @@ class HorizonSolution:
     F0: dict[str, Array]  # its first gain for working alone
     nominal: Nominal
     optimal: dict[Estimator, float]
-    centralized: float
+    beside: Yardsticks
     isolated: float
 
 
@@ -72,6 +74,7 @@ class _Horizon:
         F0: dict[str, Array] = {}
         optimal: dict[Estimator, float] = {"delayed": 0.0, "current": 0.0}
         isolated, held = 0.0, 0
+        everyone, whole = self._sweep(problem.names)  # first, since it is the likeliest not to fit
         for done, (name, audience) in enumerate(information.audience.items()):
             if progress:
                 progress(done, len(problem.agents) + 1)
@@ -87,17 +90,29 @@ class _Horizon:
             team, sweep = self._sweep([name]) if audience[1:] else (team, sweep)
             isolated += self._share(name, team, sweep, own, estimator)
             F0[name] = sweep.F[0]
-        team, sweep = self._sweep(problem.names)
+        effort = Effort()
+
+        def centralized() -> float:
+            return sum(
+                self._share(name, everyone, whole, own, estimator) for name, own in problem.x_slices.items()
+            )
+
+        def unlimited(wider: Information) -> float:
+            states = {name: [problem.by_name[j].n for j in each] for name, each in wider.audience.items()}
+            effort.spend(sum(stepping(sum(each), len(whole.F)) for each in states.values()))
+            return sum(
+                self._share(name, *self._sweep(audience), slice(0, states[name][0]), estimator)
+                for name, audience in wider.audience.items()
+            )
+
         return HorizonSolution(
             models=self._models,
             filters=self._filters,
             schedules=schedules,
             F0=F0,
-            nominal=Nominal(problem, team, sweep, self._ticks),
+            nominal=Nominal(problem, everyone, whole, self._ticks),
             optimal=optimal,
-            centralized=sum(
-                self._share(name, team, sweep, own, estimator) for name, own in problem.x_slices.items()
-            ),
+            beside=Yardsticks.within_effort(information, effort, optimal[estimator], centralized, unlimited),
             isolated=isolated,
         )
 

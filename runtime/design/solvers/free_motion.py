@@ -9,7 +9,8 @@ from scipy.linalg import matrix_balance, schur
 from scipy.sparse import csr_array, vstack
 
 from ....agents.arrays import Array, Index
-from .subspaces import ROUND_OFF, Matrix, Piece, Subspace, cleaned, echelon, linked, product
+from .entries import Entries
+from .subspaces import ROUND_OFF, Matrix, Piece, Subspace, cleaned, echelon, inverse, linked, product
 
 _NEAR = 1e-2  # how far round-off can move an eigenvalue of a long Jordan chain
 _UNSEEN = 1e-15  # the cost of a free motion, beside its terms: no more than their last digit
@@ -30,6 +31,11 @@ class FreeMotion:
     blind: Subspace  # states and then inputs of the motions that cost nothing
     stuck: Subspace  # the w for which no input moves w'x
 
+    def touches(self, variables: Index) -> bool:
+        """A quick test: if not, a part with these variables has no such motion."""
+        states = variables[variables < self.stuck.basis.shape[0]]
+        return bool(self.blind.pivots_among(variables).size or self.stuck.pivots_among(states).size)
+
     def of_part(self, states: Index, variables: Index) -> tuple[Subspace, Subspace]:
         """Its blind motions, and the w for which w'x can be neither moved nor followed for free."""
         found = self.blind.confined_to(variables)
@@ -45,7 +51,7 @@ def blind_motion(dynamics: csr_array, cost: csr_array, n: int, *, discrete: bool
     A, B, Q, N, R = dynamics[:n, :n], dynamics[:n, n:], cost[:n, :n], cost[:n, n:], cost[n:, n:]
     K = csr_array(N.T)
     if N.nnz:
-        K = -product(np.linalg.inv(R.toarray()), K)
+        K = -product(inverse(R), K)
     A = cleaned(A + B @ K, abs(A), ROUND_OFF)
     size = csr_array(abs(Q) + abs(K).T @ abs(R) @ abs(K))
     Q = csr_array(Q + 2 * N @ K + K.T @ R @ K)  # in this form an error in K counts only squared
@@ -69,7 +75,7 @@ def boundary_space(A: csr_array, *, discrete: bool) -> Subspace:
     known: dict[bytes, tuple[Array, Index]] = {}
     pieces: list[Piece] = []
     for group in linked(A, np.arange(A.shape[0])):
-        block = A[group][:, group].toarray()
+        block = Entries.cut(A, group).dense(len(group))
         if (key := block.tobytes()) not in known:
             known[key] = _boundary_basis(block, discrete)
         pieces.append((group, *known[key]))

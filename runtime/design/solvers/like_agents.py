@@ -11,11 +11,12 @@ from itertools import product
 import numpy as np
 
 from ....agents.arrays import Array
+from .effort import Effort, solving
 from .quotient import Drift, solve_with_drift
 from .riccati import LQ, NoSolution, Solution, lyapunov, solve
 from .subspaces import Subspace
 
-_FEWEST_STATES = 32  # a smaller problem is as quick to solve whole
+FEWEST_STATES = 32  # a smaller problem is as quick to solve whole
 _ACCEPTED = 1e-8  # the bound on the error of X, in each state's own units, up to which a split is kept
 
 
@@ -27,6 +28,10 @@ class Modes:
     T: Array
     U: Array
     drifts: dict[int, Drift] = field(default_factory=dict[int, Drift])  # of the modes that have any
+
+    @staticmethod
+    def whole(lq: LQ) -> "Modes":
+        return Modes(lq[None], np.eye(1), np.eye(1))
 
     def gain(self, stack: Array) -> Array:
         """The map from x to u, given the map in each mode."""
@@ -46,19 +51,23 @@ class Modes:
         return whole.reshape(k * rows, k * columns)
 
 
-def solve_in_modes(lq: LQ, k: int, free: tuple[Subspace, Subspace] | None = None) -> tuple[Modes, Solution]:
+def solve_in_modes(
+    lq: LQ, k: int, free: tuple[Subspace, Subspace] | None = None, effort: Effort | None = None
+) -> tuple[Modes, Solution]:
     """Solve a problem made of `k` blocks of equal size by its modes, or else whole, as one mode.
 
     `free` has its blind and its costly boundary modes, as in `Drift`. Raises NoSolution.
     """
     costly = free is not None and len(free[1])
-    if k > 1 and len(lq.A) >= _FEWEST_STATES and not costly and (split := _like_agents(lq, k)):
+    if k > 1 and len(lq.A) >= FEWEST_STATES and not costly and (split := _like_agents(lq, k)):
         modes, left_out = split
         with suppress(NoSolution):  # round-off in the split can make a mode's cost negative
             modes, solution = _solve_each(modes, _blind_by_mode(modes, free[0]) if free else {})
             if _solves_the_whole(modes, solution, left_out):
                 return modes, solution
-    return _solve_each(Modes(lq[None], np.eye(1), np.eye(1)), {0: free} if free else {})
+    if effort:
+        effort.spend(solving(len(lq.A)))
+    return _solve_each(Modes.whole(lq), {0: free} if free else {})
 
 
 def _solve_each(modes: Modes, free: dict[int, tuple[Subspace, Subspace]]) -> tuple[Modes, Solution]:

@@ -5,6 +5,8 @@ NumPy only: alternating with SciPy's separate pool of BLAS threads is slow.
 """
 
 import warnings
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +17,7 @@ from ....agents.arrays import Array
 
 _DOUBLINGS = 46  # a mode that outlasts 2**46 steps cannot be told from one on the stability boundary
 _NEWTON_STEPS = 12
+_STACK = range(64, 257)  # how many equations are solved as one; fewer are quick enough one by one
 _SETTLED = 1e-11  # a Newton step this small leaves only round-off
 _ACCEPTED = 1e-7  # the largest uncertainty, relative to X, that an ill-conditioned equation may keep
 
@@ -62,6 +65,24 @@ def solve(lq: LQ) -> Solution:
         except (NoSolution, ValueError):  # LinAlgError is a ValueError
             continue
     raise NoSolution
+
+
+def solve_together(equations: Sequence[LQ]) -> list[Solution | None]:
+    """Many small equations of one kind of time, in stacks. None for each that is left to `solve`."""
+    by_shape: dict[tuple[int, ...], list[int]] = {}
+    for i, lq in enumerate(equations):
+        by_shape.setdefault(lq.B.shape, []).append(i)
+    found: list[Solution | None] = [None] * len(equations)
+    for alike in by_shape.values():
+        for start in range(0, len(alike) - _STACK[0] + 1, _STACK[-1]):
+            chosen = alike[start : start + _STACK[-1]]
+            A, B, Q, R, N = (np.array([getattr(equations[i], key) for i in chosen]) for key in "ABQRN")
+            stack = LQ(A, B, Q, R, N, equations[0].discrete)
+            with suppress(NoSolution, ValueError), np.errstate(all="ignore"):
+                solution = _refined(stack, _by_doubling(stack))
+                for i, X, F in zip(chosen, solution.X, solution.F, strict=True):
+                    found[i] = Solution(X, F)
+    return found
 
 
 def lyapunov(A: Array, Q: Array, *, discrete: bool, tail: float = 1e-8) -> Array:

@@ -6,14 +6,16 @@ round-off, and round-off is replaced by an exact zero as soon as it appears.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import block_diag, coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ....agents.arrays import Array, Index
+from .entries import Entries, groups
 
 ROUND_OFF = 1e-13  # of a sum of given numbers, beside its terms
 _CANCELLED = 1e-10  # the same for computed vectors, which lose digits in a large swarm
@@ -86,12 +88,23 @@ class Subspace:
 
         return self._narrowed(escape)
 
+    def pivots_among(self, coordinates: Index) -> Index:
+        """The columns, in ascending order, whose pivots are among these coordinates."""
+        columns = self._column_of[coordinates]
+        return np.sort(columns[columns >= 0])
+
+    @cached_property
+    def _column_of(self) -> Index:
+        columns = np.full(self.basis.shape[0], -1)
+        columns[self.pivots] = np.arange(len(self))
+        return columns
+
     def confined_to(self, coordinates: Index) -> "Subspace":
         """The vectors that are zero elsewhere, in these coordinates, which are in ascending order."""
-        columns = np.flatnonzero(np.isin(self.pivots, coordinates))
+        columns = self.pivots_among(coordinates)
         if not columns.size:
             return Subspace(csr_array((len(coordinates), 0)), columns)
-        outside = np.setdiff1d(np.arange(self.basis.shape[0]), coordinates)
+        outside = np.delete(np.arange(self.basis.shape[0]), coordinates)
         found = Subspace(self.basis[:, columns], self.pivots[columns])._narrowed(
             lambda space: (space.basis[outside], abs(space.basis[outside]))
         )
@@ -134,6 +147,14 @@ def cleaned(value: Any, size: Any, slack: float = _CANCELLED) -> csr_array:
 def product(A: Matrix, B: Matrix) -> csr_array:
     """A B, with exact zeros where its terms cancel."""
     return cleaned(*_terms(A, B))
+
+
+def inverse(R: csr_array) -> csr_array:
+    """Block by block, so that it stays sparse."""
+    blocks = groups(Entries.cut(R, np.arange(R.shape[0])), R.shape[0])
+    back = np.argsort(np.concatenate(blocks))
+    inverses = [np.linalg.inv(Entries.cut(R, block).dense(len(block))) for block in blocks]
+    return csr_array(block_diag(inverses, format="csr"))[back][:, back]
 
 
 def echelon(vectors: Array) -> tuple[Array, Index]:

@@ -14,7 +14,10 @@ from .ticks import is_rounded, whole_ticks
 
 Link: TypeAlias = tuple[str, str]  # sender and receiver
 
-FEWER_LINKS = "Limit how far news travels with `reach`, such as --reach 3"
+FEWER_LINKS = (
+    "Limit how far news travels with `reach`, such as --reach 3 "
+    "(`launch links` on a part of the swarm shows what each reach costs)"
+)
 
 
 class Information:

@@ -1,10 +1,10 @@
 """`launch design`: the gains, S⁻¹ and the costs, without running."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from ...runtime import wording
 from ..console import note, out, print_json, print_table
 from ..margins import design_with, margins_document, print_margins
 from . import options
@@ -18,8 +18,10 @@ if TYPE_CHECKING:
 
 _FEW_AGENTS = 12
 _FEW_NUMBERS = 1000
+_MOST_ROWS_OF_S = 500
 _COSTS = {
     "centralized": "everyone hears everyone",
+    "unlimited": "the best with no limit to reach",
     "optimal": "the best on this graph",
     "predicted": "these gains, run at this dt",
     "isolated": "no links",
@@ -62,14 +64,19 @@ def design(
 def _document(problem: "Problem", graph: "Graph", found: "Comparison") -> dict[str, Any]:
     return {
         "agents": graph.order,
-        "S": graph.S,
-        "S_inv": graph.S_inv,
+        "S": graph.S if _has_S(graph) else None,
+        "S_inv": graph.S_inv if _has_S(graph) else None,
         "descendants": graph.descendants,
         "continuous": None,
         "sampled": None,
         "estimator": problem.estimator,
         "optimal_by_estimator": found.by_estimator or None,
     } | {kind: {"F": gains.F, "L": gains.L, **asdict(gains.costs)} for kind, gains in found.gains.items()}
+
+
+def _has_S(graph: "Graph") -> bool:
+    """Under `reach` the output must not grow with the square of the agents."""
+    return not graph.bounded or len(graph.names) <= _MOST_ROWS_OF_S
 
 
 def _show(problem: "Problem", information: "Information", found: "Comparison") -> None:
@@ -81,9 +88,11 @@ def _show(problem: "Problem", information: "Information", found: "Comparison") -
     out.print(f", dt {problem.dt:g} s{delay}\n")
 
     few = len(graph.names) <= _FEW_AGENTS
-    if graph.S_inv is None:
+    if graph.limited:
+        out.print("`reach` limits the links, so S⁻¹ does not apply.\n")
+    elif not graph.acyclic:
         out.print("The graph has a cycle, so S has no inverse.\n")
-    elif few:
+    elif few and graph.S_inv is not None:
         rows = zip(graph.order, graph.S_inv.tolist(), strict=True)
         print_table(["S⁻¹", *graph.order], ([name, *map(str, row)] for name, row in rows))
         out.print()
@@ -98,12 +107,16 @@ def _show(problem: "Problem", information: "Information", found: "Comparison") -
         out.print("The gains are too many to show here: --json prints them all.\n")
 
     costs = [asdict(column.costs) for column in found.gains.values()]
-    shown = {key: meaning for key, meaning in _COSTS.items() if key != "nominal" or costs[0][key]}
+    wanted = {"nominal": costs[0]["nominal"], "unlimited": graph.bounded}
+    shown = {key: meaning for key, meaning in _COSTS.items() if wanted.get(key, True)}
     print_table(
         ["cost", "", *found.gains],
-        ([key, meaning, *_cells([column[key] for column in costs])] for key, meaning in shown.items()),
+        ([key, meaning, *(_cell(key, column[key]) for column in costs)] for key, meaning in shown.items()),
         left=2,
     )
+    if graph.bounded:
+        reaches = {problem.reach if agent.reach is None else agent.reach for agent in problem.agents}
+        out.print(f"\n{wording.optimal_among(reaches, gains.costs.optimal, gains.costs.unlimited)}")
     if found.by_estimator:
         out.print(f"\n{_what_the_estimator_is_worth(problem, found)}")
     print_margins(design_with(kind, problem, information, found), kind)
@@ -123,10 +136,10 @@ def _what_the_estimator_is_worth(problem: "Problem", found: "Comparison") -> str
     )
 
 
-def _cells(costs: Sequence[float | None]) -> list[str]:
-    return [
-        "unstable" if cost is None else "infinite" if math.isinf(cost) else f"{cost:#.7g}" for cost in costs
-    ]
+def _cell(key: str, cost: float | None) -> str:
+    if cost is None:
+        return "unstable" if key == "predicted" else "left out"
+    return "infinite" if math.isinf(cost) else f"{cost:#.7g}"
 
 
 def _print_matrix(title: str, matrix: "Array") -> None:

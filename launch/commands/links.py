@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import asdict
 from json import dumps
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,10 +14,12 @@ from ..console import note, out, print_json, print_table
 from . import options
 
 if TYPE_CHECKING:
-    from ...runtime.design.analysis.links import Change
+    from ...runtime.design.analysis.judge import Change
+    from ...runtime.design.analysis.links import LinkValues
     from ...runtime.problem import Edge
 
 _ROWS = 15
+_REACH_ROWS = 7
 
 
 def links(
@@ -24,13 +27,18 @@ def links(
     model: options.ModelName = None,
     budget: Annotated[int, Option(metavar="K", min=0, help="Propose K new edges, one after another.")] = 0,
     delay: Annotated[float, Option(metavar="S", min=0, help="Delay of a new edge, in seconds.")] = 0.0,
+    within: Annotated[
+        float, Option(metavar="SHARE", min=0, help="Name the smallest reach this close to the optimum.")
+    ] = 0.01,
     protocol: Annotated[Protocol | None, Option(help="The protocol whose bytes are counted.")] = None,
     dt: options.Dt = None,
     gains: options.Gains = None,
     estimator: options.Estimator = None,
+    reach: options.Reach = None,
     json: options.Json = False,
 ) -> None:
-    """Rank the links by what removing or adding each does to the optimal cost and to the bytes sent."""
+    """Rank the links by what each does to the optimal cost and to the bytes sent, and likewise each reach."""
+    from ...runtime.design.analysis.judge import reach_protocol
     from ...runtime.design.analysis.links import link_values
     from ...runtime.information import Information
     from ...runtime.protocols import Conditions, choose_protocol
@@ -38,14 +46,18 @@ def links(
 
     if not math.isfinite(delay):
         raise InputError(f"--delay is {delay}. Give a number of seconds.")
+    if not math.isfinite(within):
+        raise InputError(f"--within is {within}. Give a share of the optimum, such as 0.01.")
     problem, cost_follows_edges = options.read_scenario(
-        graph, model, dt=dt, gains=gains, estimator=estimator, protocol=protocol
+        graph, model, dt=dt, gains=gains, estimator=estimator, protocol=protocol, reach=reach
     )
     information = Information(problem)
     notes = list(information.notes)
     protocol = choose_protocol(Conditions(problem=problem, information=information), notes)
     with Display() as display:
-        values = link_values(problem, protocol, budget=budget, delay=delay, progress=display.designing)
+        values = link_values(
+            problem, protocol, budget=budget, delay=delay, within=within, progress=display.designing
+        )
 
     for text in notes:
         note(text)
@@ -54,10 +66,23 @@ def links(
     if len(values.proposed) < budget:
         note(f"{len(values.proposed)} of {budget} edges are proposed: no further edge lowers the cost")
     if None in (values.payload_bytes, *(c.payload_bytes for c in (*values.add, *values.proposed))):
-        note("`state` cannot serve a cycle or a delay; --protocol innovation or input counts those bytes too")
+        note(
+            "`state` cannot serve a cycle, a delay or a short reach; --protocol input counts those bytes too"
+        )
     if json:
         lists = {"remove": values.remove, "add": values.add, "proposed": values.proposed}
-        head = {"protocol": protocol, "optimal": values.optimal, "payload_bytes": values.payload_bytes}
+        head: dict[str, Any] = {
+            "protocol": protocol,
+            "optimal": values.optimal,
+            "payload_bytes": values.payload_bytes,
+        }
+        head |= {
+            "unlimited": values.unlimited,
+            "reach": [asdict(row) for row in values.reaches],
+            "reach_protocol": reach_protocol(protocol),
+            "within": within,
+            "smallest_reach": values.smallest_reach,
+        }
         print_json(head | {key: [_entry(change) for change in changes] for key, changes in lists.items()})
         return
 
@@ -69,6 +94,31 @@ def links(
         _show("proposed, in order", values.proposed, values.optimal, budget)
         final = values.optimal + sum(change.cost for change in values.proposed)
         out.print(f"With these edges the optimal cost is {final:#.7g}.")
+    _show_reaches(values, reach_protocol(protocol), within)
+
+
+def _show_reaches(values: "LinkValues", protocol: Protocol, within: float) -> None:
+    unlimited = values.unlimited
+    rows = [
+        [
+            str(row.reach),
+            "infinite" if math.isinf(row.optimal) else f"{row.optimal:#.7g}",
+            f"{max(row.optimal / unlimited - 1, 0):+.3%}"
+            if unlimited and math.isfinite(row.optimal)
+            else "-",
+            f"{row.links:,}",
+            f"{row.payload_bytes:,}",
+        ]
+        for i, row in enumerate(values.reaches)
+        if i < _REACH_ROWS or row.reach in (values.smallest_reach, "all")
+    ]
+    out.print()
+    print_table(["reach", "cost", "over unlimited", "links", f"bytes a tick ({protocol})"], rows)
+    goal = f"within {100 * within:g}% of the unlimited optimum, {unlimited:#.7g}"
+    if values.smallest_reach is None:
+        out.print(f"No reach is {goal}: the agents' own `reach` keys cost more.")
+    else:
+        out.print(f"The smallest reach {goal}, is {values.smallest_reach}.")
 
 
 def _how_to_fix_the_cost(edges: Sequence["Edge"]) -> str:

@@ -77,7 +77,7 @@ class Synthesis:
         free = check_assumptions(problem, self.tick_models if self._sampled else {})
         self.regulators = Regulators(problem, self._models, free, discrete=self.discrete)
         self.filters = for_all_models(problem, self._filters)
-        alone = self._regulators_of([[name] for name in problem.names])
+        alone = self.regulators_of([[name] for name in problem.names])
         self.alone = dict(zip(problem.names, alone, strict=True))
 
         # No link lowers what the estimation errors cost.
@@ -95,9 +95,10 @@ class Synthesis:
         check_size(self.problem, information)
 
     def regulator(self, agents: Collection[str]) -> Regulator:
-        return next(self._regulators_of([agents]))
+        return next(self.regulators_of([agents]))
 
-    def _regulators_of(self, teams: Iterable[Collection[str]]) -> Iterator[Regulator]:
+    def regulators_of(self, teams: Iterable[Collection[str]]) -> Iterator[Regulator]:
+        """One after another. Many small ones are far quicker so than each on its own."""
         ordered = [sorted(team, key=lambda name: self.problem.x_slices[name].start) for team in teams]
         solved = self.regulators.solve_each(ordered)
         for members in ordered:
@@ -173,7 +174,7 @@ class Synthesis:
         # Small problems first: a fault shows early, and names the fewest agents.
         order = sorted(names, key=lambda name: len(audience[name]))
         teams = dict.fromkeys(frozenset(audience[name]) for name in order)
-        coming = self._regulators_of([team for team in teams if team not in solved])
+        coming = self.regulators_of([team for team in teams if team not in solved])
 
         def regulator_of(members: Sequence[str]) -> Regulator:
             if (key := frozenset(members)) not in solved:
@@ -184,13 +185,13 @@ class Synthesis:
         responses: dict[str, ResponseGains] = {}
         for done, name in enumerate(order):
             if progress:
-                progress(done, len(names))
+                progress(done, len(names) + 1)
             regulator = regulator_of(audience[name])
             self.check_finite(name, regulator, information)
             F[name] = regulator.reordered(regulator.gain(), audience[name])
             responses[name] = self.response_gains(name, regulator, information.delays_from(name))
         if progress:
-            progress(len(names), len(names))
+            progress(len(names) + 1, len(names) + 1)
         regulators = {name: regulator_of(audience[name]) for name in names}
         return GainSet(
             F={name: F[name] for name in names},

@@ -60,13 +60,13 @@ def test_the_budget_is_spent_greedily_until_nothing_helps():
 
 
 def test_an_audience_is_solved_once(monkeypatch):
-    solved, answer = [], Synthesis.response_gains
+    solved, answer = [], Synthesis.share
 
-    def spy(self, name, regulator, delays):
-        solved.append(tuple(delays))
-        return answer(self, name, regulator, delays)
+    def spy(self, name, regulator):
+        solved.append((name, *regulator.x_slices))
+        return answer(self, name, regulator)
 
-    monkeypatch.setattr(Synthesis, "response_gains", spy)
+    monkeypatch.setattr(Synthesis, "share", spy)
     link_values(random_problem(0, 4, []), "input")
     assert len(solved) == len(set(solved)) == 4 + 12
 

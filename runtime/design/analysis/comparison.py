@@ -20,6 +20,8 @@ from ..synthesis import GainSet, Progress, Synthesis
 from ..yardsticks import steady_yardsticks
 from .predicted import predicted_cost, unstable_tick
 
+_MANY_AGENTS = 500
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -65,12 +67,18 @@ def _steady(problem: Problem, information: Information, progress: Progress | Non
     kinds: tuple[Gains, ...] = (
         ("sampled",) if problem.stated.time == "discrete" else ("continuous", "sampled")
     )
+    large = information.graph.bounded and len(problem.agents) > _MANY_AGENTS
     for kind in kinds:
         if kind == "continuous" and information.delayed:
             notes.append("no continuous gains: only sampled gains allow for delays")
             continue
         if kind == "continuous" and (at := needs_sampled_gains(problem)):
             notes.append(f"no continuous gains: only sampled gains allow for {at[-1]}")
+            continue
+        if kind == "continuous" and large and problem.gains != kind:
+            notes.append(
+                "the continuous gains are left out of so large a swarm: --gains continuous adds them"
+            )
             continue
         try:
             synthesis = syntheses[kind] = Synthesis(problem, kind)

@@ -99,3 +99,30 @@ def assert_close(actual, expected, tolerance=1e-8):
     expected = np.asarray(expected)
     assert np.shape(actual) == expected.shape
     assert np.abs(actual - expected).max() <= tolerance * np.abs(expected).max()
+
+
+def youla_optimum(p, delays, taps=26, horizon=52):
+    """By least squares over the Youla parameter, for a stable discrete plant and links with these delays."""
+    A, B, C, W, V, U = stacked(p.agents, "ABCWVU")
+    (n, m), noise = B.shape, np.linalg.cholesky(np.block([[W, U], [U.T, V]]))
+    weight = np.linalg.cholesky(cost_matrix(p)).T
+    # Impulse responses of the stable open loop: from noise to (z, y), and from u to z.
+    free = [np.zeros((n, len(noise)))] + [
+        np.linalg.matrix_power(A, t) @ noise[:n] for t in range(horizon - 1)
+    ]
+    P11, P21 = np.array([weight[:, :n] @ x for x in free]), np.array([C @ x for x in free])
+    P21[0] += noise[n:]
+    P12 = np.array(
+        [weight[:, n:]] + [weight[:, :n] @ np.linalg.matrix_power(A, t) @ B for t in range(horizon - 1)]
+    )
+
+    columns = []
+    for (source, target), delay in (delays | {(k, k): 0 for k in p.names}).items():
+        for i in range(m)[p.u_slices[target]]:
+            for j in range(len(C))[p.y_slices[source]]:
+                path = np.array([P12[: t + 1, :, i].T @ P21[t::-1, j] for t in range(horizon)])
+                for lag in range(delay + (p.estimator == "delayed"), taps):
+                    columns.append(np.concatenate([np.zeros_like(path[:lag]), path[: horizon - lag]]).ravel())
+    basis = np.array(columns)
+    best = np.linalg.solve(basis @ basis.T, -basis @ P11.ravel())
+    return np.sum((P11.ravel() + best @ basis) ** 2)

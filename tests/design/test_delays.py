@@ -6,7 +6,7 @@ from swarmlqg.launch.scenario import load
 from swarmlqg.runtime.design import design
 from swarmlqg.runtime.design.analysis.realizations import reduced_innovation
 
-from .problems import cost_matrix, loop_cost, random_problem, stacked
+from .problems import loop_cost, random_problem, youla_optimum
 
 EDGES = [(0, 1, 1), (1, 2, 3), (2, 0, 2), (1, 3, 0)]
 
@@ -35,29 +35,7 @@ def test_no_input_moves_before_the_news_can_arrive():
 
 def test_least_squares_over_the_youla_parameter_finds_the_same_optimum():
     p = random_problem(4, 4, EDGES, time="discrete", dt=1.0, scale=0.2)
-    result, taps, horizon = design(p), 26, 52
-    A, B, C, W, V, U = stacked(p.agents, "ABCWVU")
-    (n, m), noise = B.shape, np.linalg.cholesky(np.block([[W, U], [U.T, V]]))
-    weight = np.linalg.cholesky(cost_matrix(p)).T
-    # Impulse responses of the stable open loop: from noise to (z, y), and from u to z.
-    free = [np.zeros((n, len(noise)))] + [
-        np.linalg.matrix_power(A, t) @ noise[:n] for t in range(horizon - 1)
-    ]
-    P11, P21 = np.array([weight[:, :n] @ x for x in free]), np.array([C @ x for x in free])
-    P21[0] += noise[n:]
-    P12 = np.array(
-        [weight[:, n:]] + [weight[:, :n] @ np.linalg.matrix_power(A, t) @ B for t in range(horizon - 1)]
-    )
-
-    columns = []
-    for (source, target), delay in (result.information.delays | {(k, k): 0 for k in p.names}).items():
-        for i in range(m)[p.u_slices[target]]:
-            for j in range(len(C))[p.y_slices[source]]:
-                path = np.array([P12[: t + 1, :, i].T @ P21[t::-1, j] for t in range(horizon)])
-                for lag in range(1 + delay, taps):
-                    columns.append(np.concatenate([np.zeros_like(path[:lag]), path[:-lag]]).ravel())
-    basis = np.array(columns)
-    best = np.linalg.solve(basis @ basis.T, -basis @ P11.ravel())
-    assert result.costs.optimal == pytest.approx(np.sum((P11.ravel() + best @ basis) ** 2), rel=1e-11)
+    result = design(p)
+    assert result.costs.optimal == pytest.approx(youla_optimum(p, result.information.delays), rel=1e-11)
     instant = design(random_problem(4, 4, [edge[:2] for edge in EDGES], time="discrete", scale=0.2))
     assert instant.costs.optimal < result.costs.optimal * (1 - 1e-5)

@@ -180,7 +180,7 @@ def test_the_commands(tmp_path):
     assert (document["descendants"]["1"], document["S_inv"]) == (["1", "2", "3", "4"], None)
     text = launch("links", "--graph", scenario("reach"), "--within", 0.2, cwd=tmp_path).stdout
     assert "The smallest reach within 20% of the unlimited optimum, 8.548722, is 1." in text
-    (tmp_path / "long.yaml").write_text(f"model: car\nedges: {[[i, i + 1] for i in range(1200)]}")
+    (tmp_path / "long.yaml").write_text(f"model: car\nedges: {[[i, i + 1] for i in range(1600)]}")
     text = launch("design", "--graph", "long.yaml", "--reach", 1, cwd=tmp_path).stdout
     assert (text.count("left out"), text.count("infinite")) == (3, 0)
     assert "--reach" in launch("swarm", "--graph", "long.yaml", cwd=tmp_path, code=2).stderr

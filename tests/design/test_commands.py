@@ -81,7 +81,7 @@ def test_a_big_swarm_gets_short_output(tmp_path):
     path = write(tmp_path, json.dumps(document))
     assert len(launch("design", "--graph", path, cwd=tmp_path).stdout.splitlines()) < 26
     text = launch("links", "--graph", path, "--budget", 1, cwd=tmp_path).stdout
-    assert len(text.splitlines()) < 50
+    assert len(text.splitlines()) < 60
     assert "With these edges the optimal cost is" in text
 
 

@@ -16,6 +16,8 @@ from swarmlqg.agents.errors import InputError
 from swarmlqg.runtime.design import design, yardsticks
 from swarmlqg.runtime.design.analysis.links import link_values
 from swarmlqg.runtime.design.analysis.realizations import reduced_innovation
+from swarmlqg.runtime.design.checks.refusals import check_assumptions
+from swarmlqg.runtime.design.checks.screen import plainly_sound
 from swarmlqg.runtime.information import Information
 from swarmlqg.runtime.problem import Edge
 
@@ -184,3 +186,17 @@ def test_the_commands(tmp_path):
     text = launch("design", "--graph", "long.yaml", "--reach", 1, cwd=tmp_path).stdout
     assert (text.count("left out"), text.count("infinite")) == (3, 0)
     assert "--reach" in launch("swarm", "--graph", "long.yaml", cwd=tmp_path, code=2).stderr
+
+
+@pytest.mark.parametrize("anchor", [0, 1])
+def test_a_cost_too_large_to_factor_densely_still_shows_its_free_motion(anchor):
+    p = chain(1600, cost={"formation": {"anchor": anchor, "damping": 0}})
+    free = check_assumptions(p, {})
+    assert (len(free.blind) if free else 0) == 1 - anchor
+
+
+def test_the_quick_look_passes_no_model_with_a_hidden_chain_of_integrators():
+    rng, chain_of_3 = np.random.default_rng(0), np.eye(3, k=1)
+    turns = [np.linalg.qr(rng.normal(size=(3, 3)))[0] for _ in range(50)]
+    sound, stuck = ([agent(0, T @ chain_of_3 @ T.T, T[:, [k]]) for T in turns] for k in (2, 1))
+    assert plainly_sound(sound + stuck, discrete=False) == set(sound)

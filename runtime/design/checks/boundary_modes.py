@@ -85,6 +85,10 @@ def unseen_mode(A: csr_array, B: csr_array, cost: csr_array, *, discrete: bool) 
     if N.count_nonzero():
         cross = csr_array(inverse(cost[n:, n:]) @ N.T)
         A, Q = cleaned(A - B @ cross, abs(A), ROUND_OFF), Q - N @ cross
+    # A cost that plainly sees every state saves a look at each of thousands of agents.
+    sizes = magnitude.diagonal()
+    if _is_large_and_sparse(Q) and sizes.all() and _is_definite(Q, np.sqrt(sizes), 1e3 * ROUND_OFF):
+        return None
     for value, vectors in _boundary_spaces(A, discrete):
         unit = np.sqrt((abs(vectors).T @ magnitude @ abs(vectors)).diagonal())
         unit[unit == 0] = 1
@@ -92,8 +96,8 @@ def unseen_mode(A: csr_array, B: csr_array, cost: csr_array, *, discrete: bool) 
         everything = np.arange(len(unit))
         for group in groups(Entries.cut(abs(gram), everything), len(unit)):
             block = gram[group][:, group]
-            if len(group) > _DENSE and block.nnz < len(group) ** 2 // 10:
-                if _is_definite(block, unit[group]):
+            if _is_large_and_sparse(block):
+                if _is_definite(block, unit[group], ROUND_OFF):
                     continue
                 return Mode(value, _involved(abs(vectors[:, group]).sum(axis=1)))
             block = block.toarray() / np.outer(unit[group], unit[group])
@@ -106,12 +110,16 @@ def unseen_mode(A: csr_array, B: csr_array, cost: csr_array, *, discrete: bool) 
     return None
 
 
-def _is_definite(gram: csr_array, unit: Array) -> bool:
-    """By more than round-off. With pivots on the diagonal, U's diagonal has the signs of the eigenvalues."""
+def _is_large_and_sparse(M: csr_array) -> bool:
+    return M.shape[0] > _DENSE and M.nnz < M.shape[0] ** 2 // 10
+
+
+def _is_definite(gram: csr_array, unit: Array, slack: float) -> bool:
+    """By more than `slack`. With pivots on the diagonal, U's diagonal has the signs of the eigenvalues."""
     from scipy.sparse.linalg import splu
 
     scale = diags_array(1 / unit)
-    shifted = csc_array(scale @ gram @ scale - diags_array(np.full(len(unit), ROUND_OFF)))
+    shifted = csc_array(scale @ gram @ scale - diags_array(np.full(len(unit), slack)))
     try:
         factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:  # a pivot is zero

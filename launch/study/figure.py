@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ...agents.errors import InputError
+from ..results.inline import PaperFigure
 from ..results.style import MUTED, agent_colours
 from ..scenario.faults import suggest
 from .axes import as_text, described
@@ -31,7 +32,7 @@ def draw(name: str, rows: Sequence[Row], x: str | None) -> Figure:
         lines.setdefault(described(others) if others else "measured", []).append(row)
 
     compared = next((row["difference"] for row in rows if row["difference"]), None)
-    figure = Figure(figsize=(6.4, 5.2 if compared else 3.6))
+    figure = PaperFigure(figsize=(6.4, 5.2 if compared else 3.6))
     panels: list[Axes] = list(figure.subplots(2 if compared else 1, sharex=True, squeeze=False)[:, 0])
     order = np.argsort(ticks) if numeric else np.arange(len(ticks))
     handles: list[Any] = []

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...agents.errors import InputError
+from ...runtime.html_table import html_table
 from ..results.output import replacing
 from ..run import FilePath
 from .rows import paired
@@ -36,6 +37,12 @@ class Study:
         widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
         lines = ["  ".join(map(str.rjust, line, widths)) for line in (header, *cells)]
         return "\n".join([self.title, *lines, *remarks(self.rows)])
+
+    def _repr_html_(self) -> str:
+        from ..results.inline import Figures
+
+        picture = Figures(cost=self.figure())._repr_html_()  # pyright: ignore[reportPrivateUsage]
+        return html_table(self.title, *table(self.rows), remarks(self.rows), most_rows=40) + picture
 
     @property
     def title(self) -> str:

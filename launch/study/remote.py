@@ -8,7 +8,7 @@ from typing import Any
 
 from .runs import Machine, MemoryWriter, usable_cores
 
-IDLE = 10.0  # seconds for which warm processes outlast a study that vanished
+IDLE = 3.0  # seconds for which warm processes outlast a study that vanished
 
 _lock = Lock()
 _machines: dict[str, Machine] = {}  # by study

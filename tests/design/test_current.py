@@ -65,7 +65,7 @@ def test_the_split_into_modes_gives_the_same_gains_and_costs(monkeypatch):
     problem = swarmlqg.build(model="uav", layout={"shape": "tree", "agents": 20}, estimator="current")
     problem = replace(problem, N=0.01 * problem.Q[:, np.arange(80) % 4 < 2])
     split = swarmlqg.design(problem)
-    monkeypatch.setattr(like_agents, "_FEWEST_STATES", 10**6)
+    monkeypatch.setattr(like_agents, "FEWEST_STATES", 10**6)
     whole = swarmlqg.design(problem)
     assert split.immediate["1"].tobytes() != whole.immediate["1"].tobytes()
     np.testing.assert_allclose(split.immediate["1"], whole.immediate["1"], rtol=0, atol=1e-10)

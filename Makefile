@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+PIP := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(PIP) --editable
 
 # An editable install has no bytecode, which costs each start 0.3 s where Python may not write it.
 COMPILE = $(@D)/bin/python -m compileall -q __init__.py vehicles.py agents runtime launch
@@ -8,7 +9,7 @@ COMPILE = $(@D)/bin/python -m compileall -q __init__.py vehicles.py agents runti
 # Or setuptools prints a page of advice on editable installs.
 .venv%: export PYTHONWARNINGS = ignore
 
-.PHONY: demo test test-containers test-vehicles lint bench
+.PHONY: demo test test-containers test-vehicles test-simulators test-ros lint bench
 
 demo: .venv/.installed
 	$(BIN)/launch swarm --graph five_node.yaml
@@ -20,11 +21,13 @@ test-containers: .venv/.containers
 	.ci/base-image
 	$(BIN)/pytest -m containers tests/containers
 
-# Compiling only what is imported saves most of these two installs' time.
-test-vehicles: export PYTHONDONTWRITEBYTECODE =
-test-vehicles: export OPENBLAS_NUM_THREADS = 1
-test-vehicles: .venv-simulators/.installed .venv-ros/.installed
+test-vehicles:
+	@PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(MAKE) --no-print-directory -j2 --output-sync test-simulators test-ros
+
+test-simulators: .venv-simulators/.installed
 	.venv-simulators/bin/pytest -m simulators tests/vehicles
+
+test-ros: .venv-ros/.installed
 	.ci/loopback-only .venv-ros/bin/pytest -m ros tests/vehicles
 
 lint: .venv/.lint
@@ -62,8 +65,11 @@ bench: .venv-bench/.installed
 	@$(COMPILE)
 	@touch $@
 
+# These two install side by side, but take turns to build our package, which writes into the checkout.
+# Compiling only what is imported saves much of their time.
 .venv-simulators/.installed: EXTRAS = rotorpy,mujoco
 .venv-ros/.installed: EXTRAS = ros2
 .venv-simulators/.installed .venv-ros/.installed: %/.installed: pyproject.toml constraints.txt | %/bin/python
-	$*/bin/python $(INSTALL) '.[$(EXTRAS)]' --no-compile pytest pytest-timeout
+	flock pyproject.toml $*/bin/python $(INSTALL) . --no-deps
+	$*/bin/python $(PIP) --no-compile 'swarmlqg[$(EXTRAS)]' pytest pytest-timeout
 	@touch $@

@@ -140,6 +140,10 @@ class MuJoCo:
             ) from None
 
     def _refuse_overlaps(self) -> None:
+        taken: dict[tuple[float, ...], str] = {}
+        for name, joint in self._joints.items():  # older MuJoCos see no contact between bodies at one place
+            if (first := taken.setdefault(tuple(joint.qpos[:3]), name)) != name:
+                raise InputError(f"agent {first} starts inside agent {name}. Move its `slot` or its `x0`")
         self._mujoco.mj_forward(self._model, self._data)
         owners = {self._model.body(f"swarm{k}/frame").id: name for k, name in enumerate(self._joints)}
         for contact in self._data.contact:

@@ -67,8 +67,9 @@ def test_the_scenery_can_be_the_users(spec, tmp_path):
 
 
 def test_an_overlap_or_a_breakdown_is_not_flown_through(spec, tmp_path, monkeypatch):
-    with pytest.raises(swarmlqg.InputError, match="agent a starts inside agent b"):
-        MuJoCo({"a": spec("crazyflie"), "b": spec("crazyflie")})
+    for apart in (0, 0.1):
+        with pytest.raises(swarmlqg.InputError, match="agent a starts inside agent b"):
+            MuJoCo({"a": spec("crazyflie"), "b": spec("crazyflie", slot=(apart, 0, 1))})
     with pytest.raises(swarmlqg.InputError, match="agent a starts inside the ground"):
         MuJoCo({"a": spec("crazyflie", slot=(0, 0, 0))})
     monkeypatch.chdir(tmp_path)  # MuJoCo writes a log of warnings

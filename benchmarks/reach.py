@@ -85,7 +85,7 @@ def speed() -> None:
 
 def links() -> None:
     for name, scenario, reach in [
-        ("tree of 128 unlike cars", cars(128, unlike=True, tree=True), "all"),
+        ("tree of 128 like cars", cars(128, tree=True), "all"),
         ("chain of 128 like cars", cars(128), "all"),
         ("chain of 128 unlike cars at reach 3", cars(128, unlike=True), 3),
     ]:

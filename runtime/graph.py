@@ -166,7 +166,9 @@ class Graph:
         """
         links = self._direct_links()
         sources, targets = np.array(links, dtype=np.int32).reshape(-1, 2).T
-        pattern = csr_array((np.ones(len(links)), (sources, targets)), shape=(len(self.names),) * 2)
+        pattern = csr_array(
+            (np.ones(len(links)), (sources, targets)), shape=(len(self.names), len(self.names))
+        )
         _, labels = connected_components(pattern, connection="strong")
         _, firsts = np.unique(labels, return_index=True)
         first: list[int] = firsts[labels].tolist()

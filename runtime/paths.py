@@ -47,7 +47,9 @@ class Paths:
         self._delayed = any(edge.delay for edge in problem.edges)
         self._endless = len(index)  # no path needs so many edges
         stated = [problem.reach if agent.reach is None else agent.reach for agent in problem.agents]
-        self.reach = [self._endless if each == "all" else min(each, self._endless) for each in stated]
+        self.reach: list[int] = [
+            self._endless if isinstance(each, str) else min(each, self._endless) for each in stated
+        ]
         self.bounded = any(each != "all" for each in stated)
 
     def spread(self, source: int) -> Spread:
@@ -66,7 +68,7 @@ class Paths:
         return Spread(np.array(agents, dtype=int), np.array([found[j] for j in agents], dtype=float), cut)
 
     def _far(self, source: int) -> Spread:
-        lengths = dijkstra(self._lengths, indices=source)
+        lengths = dijkstra(self._lengths, indices=[source])[0]
         reached = np.isfinite(lengths)
         within = reached.copy() if self._delayed else lengths <= self.reach[source]
         cut, within[source] = bool((reached != within).any()), False
@@ -79,4 +81,6 @@ class Paths:
         starts = np.cumsum([0, *map(len, self.successors)], dtype=np.int32)
         targets = np.array([j for row in self.successors for j in row], dtype=np.int32)
         lengths = [ticks if self._delayed else 1 for row in self.successors for ticks in row.values()]
-        return csr_array((np.array(lengths, dtype=float), targets, starts), shape=(self._endless,) * 2)
+        return csr_array(
+            (np.array(lengths, dtype=float), targets, starts), shape=(self._endless, self._endless)
+        )

@@ -66,5 +66,7 @@ def link_values(
             proposed.append(best[0])
             edges = (*edges, Edge(best[0].source, best[0].target, delay))
             best = judge.additions(edges, delay) if len(proposed) < budget else ()
-    smallest = next((row.reach for row in reaches if row.optimal <= enough), None)
-    return LinkValues(optimal, payload, remove, add, tuple(proposed), unlimited, reaches, smallest)
+    smallest = next((row for row in reaches if row.optimal <= enough), None)
+    return LinkValues(
+        optimal, payload, remove, add, tuple(proposed), unlimited, reaches, smallest and smallest.reach
+    )

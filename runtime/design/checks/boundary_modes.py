@@ -99,7 +99,7 @@ def unseen_mode(A: csr_array, B: csr_array, cost: csr_array, *, discrete: bool) 
             if _is_large_and_sparse(block):
                 if _is_definite(block, unit[group], ROUND_OFF):
                     continue
-                return Mode(value, _involved(abs(vectors[:, group]).sum(axis=1)))
+                return Mode(value, _involved(abs(vectors[:, group]) @ np.ones(len(group))))
             block = block.toarray() / np.outer(unit[group], unit[group])
             block = block if block.imag.any() else block.real
             try:

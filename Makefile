@@ -4,7 +4,7 @@ PIP := -m pip install --quiet --disable-pip-version-check --constraint constrain
 INSTALL := $(PIP) --editable
 
 # An editable install has no bytecode, which costs each start 0.3 s where Python may not write it.
-COMPILE = $(@D)/bin/python -m compileall -q __init__.py vehicles.py agents runtime launch
+COMPILE = $(@D)/bin/python -m compileall -q *.py agents runtime launch
 
 # Or setuptools prints a page of advice on editable installs.
 .venv%: export PYTHONWARNINGS = ignore
@@ -39,10 +39,12 @@ bench: .venv-bench/.installed
 	.venv-bench/bin/python benchmarks/peers.py
 	.venv-bench/bin/python benchmarks/design.py
 	.venv-bench/bin/python benchmarks/scale.py
+	.venv-bench/bin/python benchmarks/reach.py
 	.venv-bench/bin/python benchmarks/realtime.py
 	.venv-bench/bin/python benchmarks/soak.py
 	.venv-bench/bin/python benchmarks/readers.py
 	.venv-bench/bin/python benchmarks/exports.py
+	.venv-bench/bin/python benchmarks/study.py
 
 %/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "swarmlqg needs Python 3.11 or later: make PYTHON=...")'

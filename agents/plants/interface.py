@@ -26,6 +26,7 @@ class PlantSpec:
     noise, rng: `noise @ rng.standard_normal(n + p)` gives one tick's [w; v], from the run's seed.
     slot, position: In the world, the agent is at slot + x[position]. Both are empty if it has none.
     lag, latency: What the design assumes of the actuators, in seconds. Nothing is added to an outside plant.
+    realtime: Whether ticks follow the wall clock, as hardware needs.
     """
 
     name: str
@@ -40,6 +41,7 @@ class PlantSpec:
     position: tuple[int, ...] = ()
     lag: float = 0.0
     latency: float = 0.0
+    realtime: bool = False
 
     @property
     def slot_state(self) -> Array:
@@ -108,6 +110,7 @@ def plant_spec(plan: Plan, rules: SharedSettings) -> PlantSpec:
         position=vehicle.position,
         lag=vehicle.lag,
         latency=vehicle.latency,
+        realtime=rules.realtime,
     )
 
 

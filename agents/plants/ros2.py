@@ -53,6 +53,8 @@ class ROS2:
         max_age: float | None = 0.2,
         wait: float = 10,
     ) -> None:
+        if not spec.realtime:
+            raise InputError("a robot keeps its own time, so the run must too. Add --realtime")
         inputs = spec.B.shape[1]
         measured = _outputs(spec, outputs)
         self._channels = [MEASURED.index(name) for name in measured]
@@ -86,14 +88,12 @@ class ROS2:
         except BaseException:
             self._disconnect()
             raise
-        self._dt, self._ticks, self._ready_at = spec.dt, 0, monotonic()
+        self._dt, self._ticks = spec.dt, 0
 
     def measure(self) -> Array | None:
         """The newest odometry, if it is fresh. Each is given once, or the filter would count it twice."""
         if self._ticks % math.ceil(1 / self._dt) == 0:  # each second, as discovery takes time
             self._refuse_rivals()
-        if self._ticks * self._dt > 1.01 * (monotonic() - self._ready_at) + 2 * self._dt:
-            raise SwarmError("the ticks come faster than the robot's time. Add --realtime")
         self._ticks += 1
         for _ in range(2):  # after a spin that gave a message, rclpy's next one only ends that round
             self._executor.spin_once(timeout_sec=0)

@@ -48,6 +48,6 @@ def spec():
         given = {"name": agent.name, "dt": problem.dt, "x0": np.zeros(n), "C": agent.C}
         given |= {"A": step[:n, :n], "B": step[:n, n:], "slot": agent.slot, "position": agent.position}
         given |= {"noise": np.zeros((n + p, n + p)), "rng": np.random.default_rng(0)}
-        return swarmlqg.PlantSpec(**given | changes)
+        return swarmlqg.PlantSpec(**given | {"realtime": True} | changes)
 
     return make

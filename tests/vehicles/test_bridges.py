@@ -70,6 +70,8 @@ def test_a_model_that_does_not_suit_is_refused(spec):
         MuJoCo({"a": spec("mujoco", slot=())})
     with pytest.raises(InputError, match="`outputs` must name each of its 9 channels"):
         ROS2(spec("crazyflie"))
+    with pytest.raises(InputError, match="Add --realtime"):
+        ROS2(spec("rovers", realtime=False))
 
 
 @pytest.mark.parametrize("name", ["left-1", "2nd", "é", "٣", "a/b"])

@@ -102,8 +102,7 @@ def robots(no_robot_can_hear):
 
 @pytest.fixture
 def connect(spec):
-    """The tick is so short that the test, which calls by hand, is never ahead of the clock."""
-    return lambda name="lead", **options: ROS2(spec("rovers", name=name, dt=1e-6), **{"wait": 60} | options)
+    return lambda name="lead", **options: ROS2(spec("rovers", name=name), **{"wait": 60} | options)
 
 
 def test_the_stand_ins_drive_the_example(documented, tmp_path):
@@ -236,12 +235,3 @@ def test_two_agents_cannot_share_a_robot(robots, spec):
             time.sleep(0.05)
     first.close()
     second.close()
-
-
-def test_lock_step_is_refused(robots, spec):
-    robots("/lead")
-    plant = ROS2(spec("rovers"), twist="vx,vy", wait=60)
-    with pytest.raises(swarmlqg.SwarmError, match="Add --realtime"):
-        for _ in range(1000):
-            plant.measure()
-    plant.close()

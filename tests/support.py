@@ -5,8 +5,11 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import pytest
+
+from warm import WarmLaunch
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -31,11 +34,25 @@ def outside_file(relative):
     return Path(folder) / relative
 
 
-def launch(*args, cwd, code=0, **options):
+def _launch_warm(command, cwd):
+    with TemporaryFile("w+") as out, TemporaryFile("w+") as err:
+        process = WarmLaunch(command, Path(cwd).absolute(), os.environ, out, err)
+        try:
+            process.wait(170)
+        finally:
+            process.kill()
+        out.seek(0)
+        err.seek(0)
+        return subprocess.CompletedProcess(command, process.returncode, out.read(), err.read())
+
+
+def launch(*args, cwd, code=0, cold=False, **options):
     """Run the real command, and check its exit code and that it shows no traceback."""
-    done = subprocess.run(
-        [LAUNCH, *map(str, args)], cwd=cwd, capture_output=True, text=True, timeout=170, **options
-    )
+    command = [LAUNCH, *map(str, args)]
+    if cold or options:
+        done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=170, **options)
+    else:
+        done = _launch_warm(command, cwd)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == code, done.stderr
     return done

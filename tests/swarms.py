@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import psutil
 
 import swarmlqg
 from support import LAUNCH, ROOT
+from warm import WarmLaunch
 
 
 def until(condition, what, seconds=60):
@@ -52,6 +54,8 @@ class Command:
         self.cwd = cwd
         self.temp = Path(tempfile.mkdtemp(dir="/tmp"))
         self._logs = Path(tempfile.mkdtemp(dir=cwd))
+        # An agent's faults are put in as Python starts.
+        cold = env or prefix or options or (faults and args[0] == "agent")
         env = os.environ | {"TMPDIR": str(self.temp)} | dict(env)
         if faults:
             env |= {
@@ -61,9 +65,8 @@ class Command:
             }
         with (self._logs / "out").open("w") as out, (self._logs / "err").open("w") as err:
             command = [*prefix, LAUNCH, *map(str, args)]
-            self.process = subprocess.Popen(
-                command, cwd=cwd, env=env, stdout=out, stderr=err, start_new_session=True, **options
-            )
+            start = partial(subprocess.Popen, start_new_session=True, **options) if cold else WarmLaunch
+            self.process = start(command, cwd=cwd, env=env, stdout=out, stderr=err)
         self._family = {psutil.Process(self.process.pid)}
 
     @property

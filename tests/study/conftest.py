@@ -59,3 +59,9 @@ def nothing_is_left(monkeypatch, tmp_path):
         yield
         assert not list(Path(folder).glob("swarmlqg*"))
     assert not [p for p in psutil.Process().children() if alive(p) and "forkserver" in " ".join(p.cmdline())]
+
+
+@pytest.fixture(autouse=True)
+def warm_fork_server(spares):
+    """A study keeps its own, and must leave none."""
+    spares.close()

@@ -13,7 +13,7 @@ HOVER = np.zeros(4)
 
 
 def test_four_take_off_and_close_up(documented, tmp_path):
-    launch(*documented("mujoco"), "--out", "run", cwd=tmp_path)
+    launch(*documented("mujoco"), "--out", "run", cold=True, cwd=tmp_path)
     run = swarmlqg.open_run(tmp_path / "run")
     for agent in run.problem.agents:
         x, (east, north, _) = run.x[agent.name], agent.slot

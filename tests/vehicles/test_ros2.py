@@ -110,7 +110,7 @@ def test_the_stand_ins_drive_the_example(documented, tmp_path):
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=tmp_path) as rovers:
         try:
             assert "ready" in rovers.stdout.readline()
-            launch(*documented("rovers"), "--out", "run", "--timeout", 30, cwd=tmp_path)
+            launch(*documented("rovers"), "--out", "run", "--timeout", 30, cold=True, cwd=tmp_path)
         finally:
             rovers.send_signal(signal.SIGINT)
         stops = dict(line.split(": told to stop at ") for line in rovers.stdout)

@@ -19,7 +19,7 @@ ALONE = ("left:", "right:", "edges:")
 def flight(documented, tmp_path_factory):
     command, folder = documented("rotorpy"), tmp_path_factory.mktemp("rotorpy")
     assert {"mass=0.033", "wind=[2,0,0]"} < set(command)
-    launch(*command, "--out", "run", cwd=folder)
+    launch(*command, "--out", "run", cold=True, cwd=folder)
     return swarmlqg.open_run(folder / "run")
 
 

@@ -1,0 +1,29 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+from swarmlqg.runtime.coordinator import pool
+from swarmlqg.runtime.coordinator.fork_server import Spares
+
+
+@pytest.fixture(scope="session")
+def spares():
+    yield (kept := Spares())
+    kept.close()
+
+
+@pytest.fixture(autouse=True)
+def warm_fork_server(monkeypatch, spares):
+    """Runs from Python share a fork server, as a study's do, while all that it inherits stays the same."""
+    start = pool.Pool.__init__
+
+    def warm(self, transport, keys, plants, given=None, *more):
+        inherited = [list(sys.path), os.environ | {"PYTEST_CURRENT_TEST": ""}, Path.cwd()]
+        if getattr(spares, "inherited", None) != inherited:
+            spares.close()
+            spares.inherited = inherited
+        start(self, transport, keys, plants, given or spares, *more)
+
+    monkeypatch.setattr(pool.Pool, "__init__", warm)

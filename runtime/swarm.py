@@ -75,10 +75,7 @@ def prepare(
 ) -> Prepared:
     """Raise InputError for whatever cannot run. `designer` stands in for `design`, to reuse one."""
     began = monotonic()
-    if unknown := [name for name in placement.plants if name != "*" and name not in problem.by_name]:
-        raise InputError(
-            f"there is a plant for {wording.agents(unknown)}, but only {wording.agents(problem.names)}"
-        )
+    wording.check_known(placement.plants, problem.by_name, "plant")
     plants = pickle_plants(placement.plants)
     if "*" in plants and "*" not in problem.by_name:
         plants = dict.fromkeys(problem.names, plants["*"]) | plants

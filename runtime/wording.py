@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Iterable
 
+from ..agents.errors import InputError
+
 
 def agents(names: Iterable[str], most: int = 12) -> str:
     """ "agent 1", "agents 1, 2" or "agents 1, 2, .. and 900 more"."""
@@ -19,3 +21,9 @@ def optimal_among(reaches: Collection[int | str], optimal: float | None, unlimit
         return f"{among} The unlimited optimum is left out."
     excess = 100 * max(optimal / unlimited - 1, 0) if unlimited else 0
     return f"{among} It is {excess:.3g}% above the unlimited optimum, {unlimited:#.7g}."
+
+
+def check_known(given: Iterable[str], names: Collection[str], kind: str) -> None:
+    """Refuse a plant or a controller for an agent that does not exist. "*" stands for all."""
+    if unknown := [name for name in given if name != "*" and name not in names]:
+        raise InputError(f"there is a {kind} for {agents(unknown)}, but only {agents(names)}")

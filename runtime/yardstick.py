@@ -23,10 +23,7 @@ def chosen_controllers(
     problem: Problem, settings: Settings, controllers: Chosen
 ) -> tuple[dict[str, str], dict[str, bytes]]:
     """By agent, each one's label, and its pickled factory if it has one here. Raises InputError."""
-    if unknown := [name for name in controllers if name != "*" and name not in problem.by_name]:
-        raise InputError(
-            f"there is a controller for {wording.agents(unknown)}, but only {wording.agents(problem.names)}"
-        )
+    wording.check_known(controllers, problem.by_name, "controller")
     if controllers and settings.on_failure == "restart" and not settings.realtime:
         raise InputError(
             "a controller of your own cannot go back to an earlier tick. Use --on-failure stop or continue"

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ...agents.errors import InputError
+from ...runtime.wording import check_known
 
 FactoryOptions = Annotated[
     list[str] | None,
@@ -29,6 +30,7 @@ def chosen_factories(
         name, equals, reference = text.rpartition("=")
         if not equals or name in factories:
             raise InputError(f"--{kind} {text}: write NAME=module:factory, once for each agent")
+        check_known([name], names, kind)
         factories[name] = _found(reference, kind)
     if "*" in factories and "*" not in names:
         factories = dict.fromkeys(names, factories.pop("*")) | factories

@@ -19,7 +19,10 @@ def test_a_real_kernel_shows_the_table_the_figure_and_the_frame(carts, tmp_path)
     cells = [STUDY, "result.figure()", "result.to_pandas()", "print(result.rows[1]['cost']['mean'])"]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
     nbclient.execute(notebook, cwd=tmp_path)
-    study, figure, frame, mean = (cell.outputs[-1] for cell in notebook.cells)
+    # What goes to standard error may come before or after a cell's result.
+    study, figure, frame, mean = (
+        next(output for output in cell.outputs if output.get("name") != "stderr") for cell in notebook.cells
+    )
     assert "&lt;mine&gt;</td>" in study.data["text/html"]
     assert "data:image/png;base64,iVBOR" in study.data["text/html"]
     assert figure.data["image/png"].startswith("iVBOR")

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from ..agents.arrays import Array, BlockDiagonal, Index
 from ..agents.choices import Protocol
@@ -15,14 +14,11 @@ from ..agents.plan import (
     Forecast,
     Inlink,
     Plan,
-    PlantModel,
-    Vehicle,
 )
-from ..agents.randomness import stream
 from .design import Design
-from .design.sampling import sample
 from .disturbances import pushes
 from .own_controllers import Wiring
+from .plant_models import plant_model, vehicle
 from .problem import Edge, stacked
 from .protocols import PROTOCOLS
 from .settings import Settings, may_miss_messages
@@ -135,29 +131,8 @@ class Planner:
             start=0 * model.x0 if design.nominal else self._problem.by_name[name].known_start,
             nominal=design.nominal is not None,
             schedule=design.schedules.get(name),
-            vehicle=self._vehicle(name, model),
+            vehicle=vehicle(design, name, model),
             send_rule=design.send_rules.get(name),
-        )
-
-    def _vehicle(self, name: str, model: PlantModel) -> Vehicle:
-        agent, own, limits = self._problem.stated.by_name[name], None, None
-        if len(model.A) > agent.n:
-            plain = sample(agent, self._problem.dt) if self._problem.stated.time == "continuous" else agent
-            noise = np.delete(model.noise, slice(agent.n, len(model.A)), axis=0)
-            own = PlantModel(plain.A, plain.B, plain.C, noise, model.x0[: agent.n])
-        if agent.u_min is not None or agent.u_max is not None:
-            sides = ((agent.u_min, -np.inf), (agent.u_max, np.inf))
-            limits = np.array([np.full(agent.m, no) if side is None else side for side, no in sides])
-        return Vehicle(
-            model=own,
-            slot=agent.slot,
-            position=agent.position,
-            state_names=agent.state_names,
-            lag=agent.lag,
-            latency=agent.latency,
-            limits=limits,
-            envelope=agent.envelope,
-            join=self._design.joins.get(name),
         )
 
     def _filter(self, name: str) -> FilterModel:
@@ -274,33 +249,3 @@ class Planner:
             below[name] = max((below[j] + 1 for j in graph.descendants[name][1:]), default=0)
         deepest = max(*below.values(), 1)
         return {name: 0.85 * (1 - levels / (deepest + 1)) for name, levels in below.items()}
-
-
-def plant_model(design: Design, name: str, noise_scale: float = 1.0) -> PlantModel:
-    """The plant as it is simulated. Its start is the nominal's if there is one, plus a draw from P0."""
-    problem, model, agent = design.problem, design.models[name], design.problem.by_name[name]
-    # Actuators have no noise and draw none, so a seed gives the same gusts with them as without.
-    n = problem.stated.by_name[name].n
-    own = _square_root(np.block([[model.W[:n, :n], model.U[:n]], [model.U[:n].T, model.V]]))
-    noise = noise_scale * np.insert(own, [n] * (agent.n - n), 0, axis=0)
-    x0 = agent.x0
-    if design.nominal:
-        x0 = design.nominal.start[problem.x_slices[name]] + (x0 - agent.known_start)
-    if agent.P0 is not None:
-        drawn = (
-            noise_scale
-            * _square_root(agent.P0[:n, :n])
-            @ stream(problem.seed, name, "", "P0").standard_normal(n)
-        )
-        x0 = x0 + np.pad(drawn, (0, agent.n - n))
-    return PlantModel(model.A, model.B, model.C, noise, x0)
-
-
-def _square_root(covariance: Array) -> Array:
-    """A factor of a covariance that may be singular, and whose entries may differ hugely in scale."""
-    scale = np.sqrt(np.maximum(np.diag(covariance), 0))
-    safe = np.where(scale > 0, scale, 1)
-    values, vectors = scipy.linalg.eigh(covariance / np.outer(safe, safe))
-    # The symmetric root is unique, so the noise does not depend on how LAPACK picks eigenvectors.
-    values[values < 1e-14] = 0
-    return scale[:, None] * ((vectors * np.sqrt(values)) @ vectors.T)

@@ -15,7 +15,7 @@ from .design.analysis.replay import Replay
 from .disturbances import pushes
 from .information import Information
 from .own_controllers import among_the_others
-from .plans import plant_model
+from .plant_models import plant_model
 from .record.reader import Record
 from .record.totals import CLIPPED
 

@@ -5,13 +5,15 @@ b enters as the process noise does, and is a random walk in the filter's model a
     x <- A x + B u + w + G W^½ b        [A - I, B; P, 0] [Π; Γ] = [-G W^½; 0]
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import block_diag
 
 from ...agents.arrays import Array
 from ..problem import Agent, Problem
 from .gains import Estimated, SwarmGains, TickFilter
-from .missions.reference import cheapest_solutions, holding_matrix, null_space, own_cost
+from .missions.reference import cheapest_solutions, holding_matrix, null_space, per_like_agent
 from .news import news_response
 from .sampling import TickModel, sample
 from .solvers import riccati
@@ -20,17 +22,10 @@ from .solvers.regulators import indices
 
 def bias_filters(problem: Problem, models: dict[str, TickModel]) -> dict[str, TickFilter]:
     """Of the agents that have a `bias_time`. Raises InputError for one that cannot hold its position."""
-    known: dict[tuple[object, ...], TickFilter] = {}
-    filters: dict[str, TickFilter] = {}
-    for agent in problem.agents:
-        # One with no inputs can hold nothing, and may only share a model with those that can.
-        if agent.bias_time and agent.m:
-            cost = own_cost(problem, agent.name)
-            key = id(models[agent.name]), agent.bias_time, agent.position, cost.tobytes()
-            if key not in known:
-                known[key] = _filter(problem, agent, models[agent.name], cost)
-            filters[agent.name] = known[key]
-    return filters
+    # One with no inputs can hold nothing, and may only share a model with those that can.
+    return per_like_agent(
+        problem, models, lambda agent: agent.m and agent.bias_time, partial(_filter, problem)
+    )
 
 
 def _filter(problem: Problem, agent: Agent, plant: TickModel, cost: Array) -> TickFilter:

@@ -4,6 +4,8 @@ The path is linear in that offset, so it is worked out here for a unit offset al
 it to its own nominal. No message changes, so the others neither chase it nor make room.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -13,23 +15,16 @@ from ....agents.plan import JoinPath
 from ...problem import Agent, Problem
 from ...ticks import whole_ticks
 from ..sampling import TickModel
-from .reference import own_cost, steady_motions
+from .reference import per_like_agent, steady_motions
 
 _MOST_NUMBERS = 10**6
 
 
 def join_paths(problem: Problem, models: dict[str, TickModel]) -> dict[str, JoinPath]:
     """Of the agents that have a `join_time`. Raises InputError for one that cannot join."""
-    known: dict[tuple[object, ...], JoinPath] = {}
-    paths: dict[str, JoinPath] = {}
-    for agent in problem.agents:
-        if agent.joins:
-            cost = own_cost(problem, agent.name)
-            key = id(models[agent.name]), agent.join_time, agent.position, cost.tobytes()
-            if key not in known:
-                known[key] = _path(problem, agent, models[agent.name], cost)
-            paths[agent.name] = known[key]
-    return paths
+    return per_like_agent(
+        problem, models, lambda agent: agent.joins and agent.join_time, partial(_path, problem)
+    )
 
 
 def _path(problem: Problem, agent: Agent, model: TickModel, cost: Array) -> JoinPath:

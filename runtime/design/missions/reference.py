@@ -1,6 +1,7 @@
 """The reference: the steady motion of each agent through the positions that its route commands."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ...problem import Agent, Problem
 from ..actuators import with_actuators
 from ..sampling import TickModel, tick_models
 
+_T = TypeVar("_T")
 _SINGULAR = 1e-11  # of a matrix whose rows and columns have been brought to one size
 _SOLVED = 1e-8
 
@@ -21,16 +23,13 @@ class Reference:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem = with_actuators(problem)
-        models = tick_models(problem, problem.dt)
-        known: dict[tuple[object, ...], tuple[Array, Array]] = {}
-        self._maps: dict[str, tuple[Array, Array]] = {}
-        for agent in problem.agents:
-            if routes := self._routes(agent):
-                cost = own_cost(problem, agent.name)
-                key = id(models[agent.name]), agent.position, cost.tobytes()
-                if key not in known:
-                    known[key] = steady_motions(models[agent.name], agent.position, cost)
-                self._maps[agent.name] = self._checked(agent, routes, *known[key])
+        motions = per_like_agent(
+            problem,
+            tick_models(problem, problem.dt),
+            lambda agent: bool(self._routes(agent)),
+            lambda agent, model, cost: steady_motions(model, agent.position, cost),
+        )
+        self._maps = {name: self._checked(problem.by_name[name], *both) for name, both in motions.items()}
 
     @property
     def corners(self) -> Index:
@@ -79,8 +78,9 @@ class Reference:
     def _routes(self, agent: Agent) -> list[Array]:
         return [route for route in (self._problem.route, agent.route) if route is not None]
 
-    def _checked(self, agent: Agent, routes: list[Array], Z0: Array, Z1: Array) -> tuple[Array, Array]:
+    def _checked(self, agent: Agent, Z0: Array, Z1: Array) -> tuple[Array, Array]:
         """An axis that has no steady motion has NaN, and may only be left alone."""
+        routes = self._routes(agent)
         times = np.unique(np.concatenate([route[:, 0] for route in routes]))
         p = sum((_positions(route, times) for route in routes[1:]), _positions(routes[0], times))
         used, moves = np.abs(p).max(axis=0), np.ptp(p, axis=0)
@@ -111,7 +111,28 @@ def _positions(route: Array, times: Array) -> Array:
     return np.column_stack([np.interp(times, near[:, 0], column) for column in near[:, 1:].T])
 
 
-def own_cost(problem: Problem, name: str) -> Array:
+def per_like_agent(
+    problem: Problem,
+    models: Mapping[str, TickModel],
+    wanted: Callable[[Agent], Hashable],
+    compute: Callable[[Agent, TickModel, Array], _T],
+) -> dict[str, _T]:
+    """`compute` from the model and the own cost, once for agents that are alike in those and in `wanted`.
+
+    Agents for which `wanted` is false are left out.
+    """
+    known: dict[Hashable, _T] = {}
+    results: dict[str, _T] = {}
+    for agent in problem.agents:
+        if setting := wanted(agent):
+            model, cost = models[agent.name], _own_cost(problem, agent.name)
+            if (key := (id(model), setting, agent.position, cost.tobytes())) not in known:
+                known[key] = compute(agent, model, cost)
+            results[agent.name] = known[key]
+    return results
+
+
+def _own_cost(problem: Problem, name: str) -> Array:
     """The weight on one agent's [x; u]."""
     x, u = problem.x_slices[name], problem.u_slices[name]
     N = problem.N[x, u].toarray()

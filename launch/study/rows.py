@@ -36,6 +36,7 @@ def make_row(
     ]
     measured = [result.cost for result in complete if result.cost is not None]
     ticks = sum(result.ticks for result in complete)
+    predicted, silence = costs.get("predicted"), fmean([result.silence for result in complete] or [0])
     return {
         "settings": point.labels,
         "runs": len(results),
@@ -43,7 +44,8 @@ def make_row(
         "refused": point.refused,
         "cost": {
             **estimate([] if failures else measured),
-            "predicted": costs.get("predicted"),
+            "predicted": None if predicted is None else predicted + silence,
+            "silence": silence,
             "optimal": costs.get("optimal"),
             "without_failed": estimate(measured) if failures else None,
             "by_seed": [result.cost for result in results.values()],

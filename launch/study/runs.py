@@ -47,6 +47,7 @@ class Result:
     error: str | None = None
     ticks: int = 0
     cost: float | None = None
+    silence: float = 0.0
     payload_bytes: int = 0
     wire_bytes: int = 0
     notes: list[str] = field(default_factory=list[str])
@@ -119,6 +120,7 @@ def _result(summary: dict[str, Any]) -> Result:
         error=error,
         ticks=summary["ticks"],
         cost=cost if status == "complete" else None,
+        silence=summary["cost"]["silence"],
         payload_bytes=sum(link["payload_bytes"] for link in sent),
         wire_bytes=sum(link["wire_bytes"] for link in sent),
         # A study's intervals come from its seeds, and not from one run's standard error.

@@ -99,3 +99,10 @@ def test_each_process_of_a_run_gets_a_core(carts, monkeypatch, cores, at_once):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: cores)
     swarmlqg.study(carts(), seeds=4)
     assert max(counts) == at_once
+
+
+def test_the_prediction_includes_what_a_tolerance_adds(carts, tmp_path):
+    result = swarmlqg.study(carts(), {"tolerance": [0, 0.001]}, seeds=1, out=tmp_path / "study")
+    plain, quiet = (row["cost"] for row in result.rows)
+    assert plain["silence"] == 0 < quiet["silence"] <= 0.001 * quiet["optimal"]
+    assert quiet["predicted"] == plain["predicted"] + quiet["silence"]

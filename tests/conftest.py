@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -6,6 +7,11 @@ import pytest
 
 from swarmlqg.runtime.coordinator import pool
 from swarmlqg.runtime.coordinator.fork_server import Spares
+
+
+def pytest_collection_finish():
+    """The libraries and the tests stay to the end, so the collector need not go through them again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ It is still a process of its own that runs the command's `main`. A test that set
 environment variables of ours gets the installed script instead.
 """
 
+import gc
 import json
 import os
 import select
@@ -15,9 +16,14 @@ import traceback
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
+from itertools import chain
 
-LIBRARIES = ["typer", "rich.table", "rich.live", "matplotlib.figure", "matplotlib.backends.backend_agg"]
-OURS = ["swarmlqg.launch.api", "swarmlqg.launch.scenario", "swarmlqg.runtime.design.analysis.comparison"]
+PRELOADED = """
+    typer rich.table rich.live rich.progress networkx scipy.spatial
+    matplotlib.figure matplotlib.backends.backend_agg matplotlib.backends.backend_svg
+    swarmlqg.launch.api swarmlqg.launch.help swarmlqg.launch.scenario swarmlqg.launch.results.report
+    swarmlqg.runtime.design.analysis.comparison
+"""
 
 
 @cache
@@ -100,9 +106,13 @@ def _serve():
     if os.fork():
         os._exit(0)
     os.setsid()
-    for name in LIBRARIES + OURS:
+    gc.disable()
+    for name in PRELOADED.split():
         import_module(name)
-    import_module("gc").freeze()
+    for name in chain(*import_module("swarmlqg.launch.cli").PANELS.values()):
+        import_module(f"swarmlqg.launch.commands.{name}")
+    gc.freeze()
+    gc.enable()
     orders = socket.socket(fileno=0)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)

@@ -73,10 +73,14 @@ def test_every_protocol_answers_the_reference_measurements(name, protocol, gains
         )
 
 
+STEPPED = 120  # ticks, and more than any delay
+
+
 def impulse_cost(design, protocol, ticks):
     """The mean cost under white noise is the summed cost of the responses to each unit of noise.
 
-    Each response is a column, and all run at once.
+    Each response is a column, and all run at once. After the first ticks, a tick is one matrix product:
+    the same equations, applied to the identity.
     """
     problem, models = design.problem, design.models
     sizes = [agent.n + agent.p for agent in problem.agents]
@@ -84,12 +88,29 @@ def impulse_cost(design, protocol, ticks):
     units = dict(zip(problem.names, np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1]), strict=True))
     noise = {name: team.plans[name].model.noise @ units[name] for name in problem.names}
     x = {agent.name: np.zeros((agent.n, sum(sizes))) for agent in problem.agents}
-    total = 0.0
-    for tick in range(ticks):
-        u = team.tick({n: models[n].C @ x[n] + (tick == 0) * noise[n][len(x[n]) :] for n in x})
-        total += problem.stage_costs(*(np.vstack([signal[n] for n in x]).T for signal in (x, u))).sum()
-        x = {n: models[n].A @ x[n] + models[n].B @ u[n] + (tick == 0) * noise[n][: len(x[n])] for n in x}
-    return total
+
+    def step(first=False):
+        """This tick's states above its inputs."""
+        u = team.tick({n: models[n].C @ x[n] + (noise[n][len(x[n]) :] if first else 0) for n in x})
+        signals = np.vstack([signal[n] for signal in (x, u) for n in x])
+        for n in x:
+            x[n] = models[n].A @ x[n] + models[n].B @ u[n] + (noise[n][: len(x[n])] if first else 0)
+        return signals
+
+    history = [step(tick == 0) for tick in range(STEPPED)]
+    if ticks > STEPPED:
+        assert all(law.constant for law in team.laws.values())
+        places = [(held, name) for held in (x, team.s) for name in held]
+        places += [(line, k) for line in team.lines.values() for k in range(len(line))]
+        state = np.vstack([held[key] for held, key in places])
+        team.nothing, rows = np.empty((0, len(state))), np.eye(len(state))
+        for held, key in places:
+            held[key], rows = np.vsplit(rows, [len(held[key])])
+        shown, advance = csr_array(step()), csr_array(np.vstack([held[key] for held, key in places]))
+        for _ in range(STEPPED, ticks):
+            history.append(shown @ state)
+            state = advance @ state
+    return problem.stage_costs(*np.hsplit(np.hstack(history).T, [sum(map(len, x.values()))])).sum()
 
 
 @pytest.mark.parametrize("protocol", ["innovation", "input"])
@@ -107,7 +128,7 @@ def test_impulse_responses_over_delayed_links_with_a_cycle_cost_the_optimum(prot
     problem = pendulums([{"from": a, "to": b, "delay": d} for a, b, d in edges], dt=0.1, estimator=estimator)
     N = cross_term * np.random.default_rng(0).normal(size=problem.N.shape)
     design = swarmlqg.design(replace(problem, N=csr_array(N)))
-    assert impulse_cost(design, protocol, 120) == pytest.approx(design.costs.optimal, rel=1e-9)
+    assert impulse_cost(design, protocol, STEPPED) == pytest.approx(design.costs.optimal, rel=1e-9)
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)

@@ -15,7 +15,7 @@ demo: .venv/.installed
 	$(BIN)/launch swarm --graph five_node.yaml
 
 test: .venv/.test
-	OPENBLAS_THREAD_TIMEOUT=10 $(BIN)/pytest -n 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OPENBLAS_THREAD_TIMEOUT=10 $(BIN)/pytest -n 4 --dist worksteal
 
 test-containers: .venv/.containers
 	.ci/base-image

@@ -9,9 +9,15 @@ from swarmlqg.runtime.coordinator import pool
 from swarmlqg.runtime.coordinator.fork_server import Spares
 
 
-def pytest_collection_finish():
-    """The libraries and the tests stay to the end, so the collector need not go through them again."""
-    gc.freeze()
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The libraries and the tests stay to the end, so the garbage collector need not go through them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(scope="session")

@@ -4,8 +4,8 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from tempfile import TemporaryFile
 
 import pytest
 
@@ -34,25 +34,33 @@ def outside_file(relative):
     return Path(folder) / relative
 
 
-def _launch_warm(command, cwd):
-    with TemporaryFile("w+") as out, TemporaryFile("w+") as err:
-        process = WarmLaunch(command, Path(cwd).absolute(), os.environ, out, err)
+def _launch_warm(command, cwd, limits):
+    """The output goes through pipes, which a limit on the size of files leaves alone."""
+    readers, writers = zip(os.pipe(), os.pipe(), strict=True)
+    with ThreadPoolExecutor(2) as threads:
+        texts = threads.map(_read_all, readers)
+        with os.fdopen(writers[0], "w") as out, os.fdopen(writers[1], "w") as err:
+            process = WarmLaunch(command, Path(cwd).absolute(), os.environ, out, err, limits)
         try:
             process.wait(170)
         finally:
             process.kill()
-        out.seek(0)
-        err.seek(0)
-        return subprocess.CompletedProcess(command, process.returncode, out.read(), err.read())
+        return subprocess.CompletedProcess(command, process.returncode, *texts)
 
 
-def launch(*args, cwd, code=0, cold=False, **options):
+def _read_all(descriptor):
+    with os.fdopen(descriptor) as pipe:
+        return pipe.read()
+
+
+def launch(*args, cwd, code=0, cold=False, limits=(), **options):
     """Run the real command, and check its exit code and that it shows no traceback."""
     command = [LAUNCH, *map(str, args)]
     if cold or options:
+        assert not limits
         done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=170, **options)
     else:
-        done = _launch_warm(command, cwd)
+        done = _launch_warm(command, cwd, limits)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == code, done.stderr
     return done

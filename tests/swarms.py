@@ -50,12 +50,13 @@ def free_port():
 class Command:
     """`launch ARGS` in the background, with its own temporary folder."""
 
-    def __init__(self, cwd, *args, faults="", env=(), prefix=(), **options):
+    def __init__(self, cwd, *args, faults="", env=(), prefix=(), limits=(), **options):
         self.cwd = cwd
         self.temp = Path(tempfile.mkdtemp(dir="/tmp"))
         self._logs = Path(tempfile.mkdtemp(dir=cwd))
         # An agent's faults are put in as Python starts.
         cold = env or prefix or options or (faults and args[0] == "agent")
+        assert not (cold and limits)
         env = os.environ | {"TMPDIR": str(self.temp)} | dict(env)
         if faults:
             env |= {
@@ -65,7 +66,9 @@ class Command:
             }
         with (self._logs / "out").open("w") as out, (self._logs / "err").open("w") as err:
             command = [*prefix, LAUNCH, *map(str, args)]
-            start = partial(subprocess.Popen, start_new_session=True, **options) if cold else WarmLaunch
+            start = partial(WarmLaunch, limits=limits)
+            if cold:
+                start = partial(subprocess.Popen, start_new_session=True, **options)
             self.process = start(command, cwd=cwd, env=env, stdout=out, stderr=err)
         self._family = {psutil.Process(self.process.pid)}
 

@@ -3,6 +3,7 @@
 import ast
 import sys
 import tomllib
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -17,13 +18,19 @@ MAY_IMPORT = {
 }
 
 
+@cache
+def import_statements(path):
+    nodes = ast.walk(ast.parse(path.read_text()))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
 def imports(room):
     for path in (ROOT / room).rglob("*.py"):
         package = ".".join(["swarmlqg", *path.parent.relative_to(ROOT).parts])
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in import_statements(path):
             if isinstance(node, ast.Import):
                 yield from ((path, alias.name.split(".")) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
+            else:
                 module = resolve_name("." * node.level + (node.module or ""), package)
                 yield from ((path, [*module.split("."), alias.name]) for alias in node.names)
 

@@ -1,12 +1,13 @@
 """Starts `launch` by a fork from a process that has done the imports, which take longer than most tests.
 
-It is still a process of its own that runs the command's `main`. A test that sets anything but the folder and
-environment variables of ours gets the installed script instead.
+It is still a process of its own that runs the command's `main`. A test that sets anything but the folder,
+resource limits and environment variables of ours gets the installed script instead.
 """
 
 import gc
 import json
 import os
+import resource
 import select
 import signal
 import socket
@@ -40,10 +41,11 @@ def _server():
 class WarmLaunch:
     """The part of `Popen` that the tests use. The command leads a session of its own."""
 
-    def __init__(self, args, cwd, env, stdout, stderr):
+    def __init__(self, args, cwd, env, stdout, stderr, limits=()):
+        """`limits` is, for example, {"FSIZE": 100}."""
         self.args, self.returncode = args, None
         self._replies, theirs = os.pipe()
-        order = json.dumps([args, str(cwd), dict(env)]).encode()
+        order = json.dumps([args, str(cwd), dict(env), dict(limits)]).encode()
         socket.send_fds(_server(), [order], [stdout.fileno(), stderr.fileno(), theirs])
         os.close(theirs)
         self.pid = int(os.read(self._replies, 10))
@@ -74,7 +76,7 @@ class WarmLaunch:
         self.send_signal(signal.SIGKILL)
 
 
-def _be_the_command(args, cwd, env, stdout, stderr, replies):
+def _be_the_command(args, cwd, env, limits, stdout, stderr, replies):
     os.setsid()
     os.write(replies, b"%10d" % os.getpid())
     for number, descriptor in enumerate([os.open(os.devnull, os.O_RDONLY), stdout, stderr]):
@@ -82,6 +84,8 @@ def _be_the_command(args, cwd, env, stdout, stderr, replies):
         os.close(descriptor)
     os.close(replies)
     os.chdir(cwd)
+    for name, most in limits.items():
+        resource.setrlimit(getattr(resource, f"RLIMIT_{name}"), (most, most))
     os.environ.clear()
     os.environ.update(env)
     sys.path[:0] = filter(None, env.get("PYTHONPATH", "").split(os.pathsep))

@@ -2,7 +2,6 @@
 
 import os
 import re
-import resource
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -137,8 +136,8 @@ def test_a_run_outlives_both_its_streams(here):
     ],
 )
 def test_a_file_that_does_not_fit_leaves_nothing_in_the_way(here, words):
-    done = run(words, here, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20, 20)))
-    assert (done.returncode, "cannot write" in done.stderr) == (2, True), done.stderr
+    done = launch(*words.split(), cwd=here, code=2, limits={"FSIZE": 20})
+    assert "cannot write" in done.stderr
     assert [path.name for path in here.iterdir()] == ["odd.yaml"]
 
 

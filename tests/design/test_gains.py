@@ -4,7 +4,6 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 import threadpoolctl
-from scipy.integrate import quad_vec
 from scipy.linalg import expm, solve_continuous_are, solve_continuous_lyapunov, solve_discrete_are
 
 from support import outside_file, reference, scenario
@@ -91,6 +90,8 @@ def test_sampled_gains_tend_to_the_continuous_ones():
 
 
 def test_sampling_agrees_with_quadrature():
+    from scipy.integrate import quad_vec
+
     a, h = random_problem(2, 1, []).agents[0], 1.7
     model = sample(a, h)
     assert_close(model.A, expm(a.A * h), 1e-13)

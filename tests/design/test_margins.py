@@ -3,7 +3,6 @@
 import json
 import math
 
-import control
 import numpy as np
 import pytest
 
@@ -123,6 +122,8 @@ def test_an_input_that_feeds_back_free_motion_has_no_margins():
 
 @pytest.mark.parametrize("gains", ["sampled", "continuous"])
 def test_one_input_agrees_with_python_control(gains):
+    import control
+
     cart = agent(0, [[0, 1], [2, -0.2]], [[0], [1]], [[1, 0]], V=0.01)
     designed = design(problem([cart], R=0.1, dt=0.05, gains=gains))
     model, F = designed.models["0"], designed.F["0"]

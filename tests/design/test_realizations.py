@@ -1,7 +1,6 @@
 import sys
 from itertools import combinations, permutations
 
-import control
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -47,6 +46,8 @@ def test_the_state_coordinates_refuse_cycles_and_delays(name, realization):
 @pytest.mark.parametrize("gains", ["continuous", "sampled"])
 @pytest.mark.parametrize("count", [1, 3])
 def test_one_agent_or_a_complete_graph_is_the_lqg_controller(count, gains):
+    import control
+
     p = random_problem(1, count, permutations(range(count), 2), shift=0.2, gains=gains)
     result, lqr = design(p), control.dlqr if gains == "sampled" else control.lqr
     A, B, C, W, V, U = stacked(result.models.values() if gains == "sampled" else p.agents, "ABCWVU")
@@ -60,6 +61,8 @@ def test_one_agent_or_a_complete_graph_is_the_lqg_controller(count, gains):
 
 
 def noise_to_cost(result):
+    import control
+
     p, K = result.problem, result.controller()
     loop, entry, noise, output = closed_loop(K, result.models.values() if K.dt else p.agents)
     return control.ss(loop, entry @ root(noise), root(cost_matrix(p)) @ output, 0, K.dt)
@@ -67,12 +70,16 @@ def noise_to_cost(result):
 
 @pytest.mark.parametrize("gains", ["continuous", "sampled"])
 def test_the_h2_norm_of_the_closed_loop_is_the_cost(gains):
+    import control
+
     result = design(random_problem(1, 3, [(0, 1), (2, 1)], shift=0.2, dt=0.05, gains=gains))
     assert control.system_norm(noise_to_cost(result), 2) ** 2 == pytest.approx(result.costs.optimal, rel=1e-8)
 
 
 @pytest.mark.parametrize(("name", "dt"), [("ring", 0.02), ("five_node_delayed", 0.05)])
 def test_the_same_with_a_cycle_or_delays(name, dt):
+    import control
+
     # These loops are not minimal, and system_norm answers inf to a Gramian with an eigenvalue of -1e-17.
     result = design(load(scenario(name), dt=dt))
     loop = noise_to_cost(result)

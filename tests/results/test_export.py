@@ -6,7 +6,6 @@ import logging
 import os
 import pty
 import re
-import resource
 import shutil
 import subprocess
 from contextlib import suppress
@@ -192,11 +191,9 @@ def test_exporting_again_replaces_the_file_and_keeps_its_mode(diamond, odd, tmp_
 
 def test_a_write_that_fails_leaves_the_old_file(diamond, tmp_path):
     (tmp_path / "run.csv").write_text("earlier")
-
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
-
-    done = launch("export", diamond.path, "--output", "run.csv", cwd=tmp_path, code=1, preexec_fn=limit)
+    done = launch(
+        "export", diamond.path, "--output", "run.csv", cwd=tmp_path, code=1, limits={"FSIZE": 100_000}
+    )
     assert "cannot write run.csv: File too large" in done.stderr
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"run.csv": "earlier"}
 

@@ -9,11 +9,8 @@ import warnings
 from html import unescape
 from pathlib import Path
 
-import control
-import nbformat
 import numpy as np
 import pytest
-from nbclient import NotebookClient
 from PIL import Image
 from results.test_mcap import read_mcap
 from scipy.io import loadmat
@@ -38,6 +35,9 @@ CELLS = {
 @pytest.fixture(scope="module")
 def shown(odd, tmp_path_factory):
     """By cell, its result in each media type. One kernel serves every check."""
+    import nbformat
+    from nbclient import NotebookClient
+
     folder = tmp_path_factory.mktemp("notebook")
     kernel = folder / "kernels" / "here"
     kernel.mkdir(parents=True)
@@ -117,6 +117,8 @@ def test_pandas_has_every_signal_by_name(missions, gappy, monkeypatch):
 
 
 def test_a_controller_connects_by_name_as_it_does_by_position():
+    import control
+
     agents = {"a.1": {}, "a-1": {"C": [[2, 0, 0], [0, 1, 0]]}}
     design = swarmlqg.design(swarmlqg.build(agents, [("a.1", "a-1")], model="car"))
     K = design.controller()

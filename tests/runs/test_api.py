@@ -1,5 +1,6 @@
 """The Python API as a guest in someone else's program."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -37,7 +38,9 @@ print(run.x["1"].shape, run.y["3"].any())
 
 
 @pytest.mark.parametrize("source", ["script", "prompt"])
-def test_it_needs_no_main_guard_and_leaves_the_caller_alone(tmp_path, source):
+def test_it_needs_no_main_guard_and_leaves_the_caller_alone(tmp_path, monkeypatch, source):
+    for name in [name for name in os.environ if name.startswith("OPENBLAS_")]:
+        monkeypatch.delenv(name)  # or a limit to one thread would change nothing
     (tmp_path / "mine.py").write_text(SCRIPT)
     arguments = ["mine.py"] if source == "script" else ["-c", SCRIPT]
     done = subprocess.run(

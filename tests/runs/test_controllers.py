@@ -5,7 +5,6 @@ import time
 from functools import partial
 
 import cloudpickle
-import control
 import numpy as np
 import pytest
 
@@ -52,6 +51,8 @@ class Alone:
 
 @pytest.mark.parametrize("estimator", ["delayed", "current"])
 def test_a_linear_one_costs_what_python_control_says(fly, estimator):
+    import control
+
     run = fly(lags(estimator=estimator), ticks=20000, controllers={"*": Proportional})
     dt, I = 0.1, np.eye(3)
     plant = control.c2d(control.ss(-I, I, I, 0), dt)

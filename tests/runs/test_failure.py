@@ -101,7 +101,7 @@ def test_in_real_time_a_suspended_coordinator_takes_the_blame(swarm):
 
 
 def test_a_full_disk_keeps_every_whole_block_and_the_run_resumes(swarm, start, tmp_path, undisturbed):
-    run = swarm("--ticks", 6000, prefix=["prlimit", "--fsize=900000"]).finish(1)
+    run = swarm("--ticks", 6000, limits={"FSIZE": 900_000}).finish(1)
     assert "cannot write tick 2,048" in run.errors
     assert len(swarmlqg.open_run(tmp_path / "run").t) == 2048
     start("resume", "run").finish()

@@ -1,11 +1,9 @@
 """Run folders: never overwritten, readable when cut short, and checked by verify."""
 
 import json
-import resource
 import shutil
 import struct
 import zlib
-from functools import partial
 
 import msgpack
 import numpy as np
@@ -101,8 +99,8 @@ def test_verify_says_when_it_checked_only_a_part(fly, undisturbed):
 def test_a_full_disk_leaves_nothing_that_blocks_the_retry(tmp_path, room, unwritten):
     (tmp_path / "a.yaml").write_text("{agents: {a: {A: 0, B: 1, C: 1, W: 1, V: 1}}, cost: {Q: 1, R: 1}}")
     command = ["swarm", "--graph", "a.yaml", "--ticks", 10, "--out", "run"]
-    full = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (room, room))
-    assert f"cannot write run/{unwritten}" in launch(*command, cwd=tmp_path, code=1, preexec_fn=full).stderr
+    full = {"FSIZE": room}
+    assert f"cannot write run/{unwritten}" in launch(*command, cwd=tmp_path, code=1, limits=full).stderr
     assert not (tmp_path / "run").exists()
     assert swarmlqg.run(swarmlqg.load(tmp_path / "a.yaml"), ticks=10, out=tmp_path / "run").verify().ok
 

@@ -234,6 +234,6 @@ def test_what_cannot_fit_is_refused_up_front_with_the_numbers(fly, monkeypatch, 
     chain = swarmlqg.build(edges=[(i, i + 1) for i in range(999)], model="uav")
     with pytest.raises(swarmlqg.InputError, match=r"499,500 links.*GiB"):
         fly(chain)
-    refused = start("swarm", "--graph", "five_node", prefix=["prlimit", "--nofile=40:40"]).finish(2)
+    refused = start("swarm", "--graph", "five_node", limits={"NOFILE": 40}).finish(2)
     assert "the hard limit is 40" in refused.errors
     start("swarm", "--graph", "five_node", "--ticks", 10, prefix=["prlimit", "--nofile=12:1000"]).finish()

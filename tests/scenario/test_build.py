@@ -1,10 +1,10 @@
 """Problems from Python values."""
 
-import control
+from importlib import import_module
+
 import networkx as nx
 import numpy as np
 import pytest
-import scipy.signal
 from numpy.testing import assert_array_equal
 from scipy.sparse import coo_matrix, eye_array
 
@@ -16,6 +16,10 @@ A, B, C = np.array([[0.0, 1], [0, 0]]), np.array([[0], [1]]), np.array([[1, 0]])
 NOISE = {"W": np.diag([0, 1]), "V": np.float32(0.5)}
 CART = {"A": A, "B": B, "C": C, **NOISE}
 COST = {"Q": 1, "R": 1}
+
+
+def control():
+    return import_module("control")
 
 
 def test_arrays_are_copied_as_floats_and_names_become_text():
@@ -47,16 +51,17 @@ def test_edges_in_every_form():
 
 
 @pytest.mark.parametrize(
-    ("system", "time", "dt"),
+    ("library", "timing", "time", "dt"),
     [
-        (control.ss(A, B, C, 0), "continuous", 0.01),
-        (control.ss(A, B, C, 0, 0.2), "discrete", 0.2),
-        (control.ss(A, B, C, 0, True), "discrete", 1),
-        (scipy.signal.StateSpace(A, B, C, 0), "continuous", 0.01),
-        (scipy.signal.StateSpace(A, B, C, 0, dt=0.2), "discrete", 0.2),
+        ("control", {}, "continuous", 0.01),
+        ("control", {"dt": 0.2}, "discrete", 0.2),
+        ("control", {"dt": True}, "discrete", 1),
+        ("scipy.signal", {}, "continuous", 0.01),
+        ("scipy.signal", {"dt": 0.2}, "discrete", 0.2),
     ],
 )
-def test_systems(system, time, dt):
+def test_systems(library, timing, time, dt):
+    system = import_module(library).StateSpace(A, B, C, 0, **timing)
     problem = build({"a": {"system": system, **NOISE}}, (), COST)
     agent = problem.agents[0]
     assert (problem.time, problem.dt, agent.state_names) == (time, dt, ())
@@ -64,23 +69,27 @@ def test_systems(system, time, dt):
 
 
 def test_a_system_as_a_model_keeps_its_labels():
-    system = control.ss(A, B, C, 0, states=["p", "v"], inputs=["force"])
+    system = control().ss(A, B, C, 0, states=["p", "v"], inputs=["force"])
     agent = build(["a"], (), COST, model="cart", models={"cart": {"system": system, **NOISE}}).agents[0]
     assert (agent.state_names, agent.input_names) == (("p", "v"), ("force",))
 
 
 def agent(*system):
-    return {"system": control.ss(A, B, C, *system), **NOISE}
+    return {"system": control().ss(A, B, C, *system), **NOISE}
 
 
 @pytest.mark.parametrize(
     ("agents", "edges", "words"),
     [
-        ({"a": agent(1)}, (), "agent a: the system's D is not zero"),
-        ({"a": agent(0), "b": agent(0, 0.1)}, (), "agent b: the system has time = discrete"),
-        ({"a": agent(0, 0.1), "b": agent(0, 0.2)}, (), "agent b: the system has dt = 0.2"),
-        ({"a": {"system": control.tf(1, [1, 1]), **NOISE}}, (), "TransferFunction, not a state-space model"),
-        ({"a": control.ss(A, B, C, 0)}, (), "agent a: W, V are missing"),
+        (lambda: {"a": agent(1)}, (), "agent a: the system's D is not zero"),
+        (lambda: {"a": agent(0), "b": agent(0, 0.1)}, (), "agent b: the system has time = discrete"),
+        (lambda: {"a": agent(0, 0.1), "b": agent(0, 0.2)}, (), "agent b: the system has dt = 0.2"),
+        (
+            lambda: {"a": {"system": control().tf(1, [1, 1]), **NOISE}},
+            (),
+            "TransferFunction, not a state-space model",
+        ),
+        (lambda: {"a": control().ss(A, B, C, 0)}, (), "agent a: W, V are missing"),
         ({"a": CART | {"A": A * 1j}}, (), "A is complex"),
         ({"a": CART | {"A": list(A * 1j)}}, (), "not a number"),
         ({"a": CART | {"A": A * np.nan}}, (), "agent a: A: row 1, column 1 is NaN"),
@@ -93,5 +102,5 @@ def agent(*system):
 )
 def test_refusals(agents, edges, words):
     with pytest.raises(InputError) as caught:
-        build(agents, edges, COST)
+        build(agents() if callable(agents) else agents, edges, COST)
     assert words in str(caught.value)

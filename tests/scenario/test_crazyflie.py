@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.signal import cont2discrete
 from scipy.spatial.transform import Rotation
 
 import swarmlqg
@@ -32,6 +31,8 @@ def step(x0, u, dt=0.1):
 
 
 def test_its_jacobian_is_the_linear_model():
+    from scipy.signal import cont2discrete
+
     A, B, *_ = cont2discrete((*crazyflie.hover_model(), np.eye(12), np.zeros((12, 4))), 0.1)
     columns = [(step(d[:12], d[12:]) - step(-d[:12], -d[12:])) / 2e-6 for d in 1e-6 * np.eye(16)]
     assert_allclose(np.transpose(columns), np.hstack([A, B]), rtol=1e-4, atol=1e-9)

@@ -15,8 +15,6 @@ import swarmlqg
 from swarmlqg.launch.study import cluster as cluster_module
 from swarms import alive, assert_same_bits, free_port, until
 
-distributed = pytest.importorskip("distributed")
-
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 OWN_PLANT = """
@@ -36,6 +34,7 @@ class Plant:
 
 class Cluster(ExitStack):
     def open(self):
+        distributed = pytest.importorskip("distributed")
         self.address = f"tcp://127.0.0.1:{(port := free_port())}"
         self.start("scheduler", "--port", port)
         self.client = self.enter_context(distributed.Client(self.address, timeout=90, set_as_default=False))

@@ -1,7 +1,5 @@
 import pytest
 
-nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
-
 STUDY = """
 import swarmlqg
 from swarmlqg.controllers import Consensus
@@ -15,6 +13,7 @@ result
 
 
 def test_a_real_kernel_shows_the_table_the_figure_and_the_frame(carts, tmp_path):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     carts()
     cells = [STUDY, "result.figure()", "result.to_pandas()", "print(result.rows[1]['cost']['mean'])"]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])

@@ -6,7 +6,6 @@ import os
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import swarmlqg
 from support import launch
@@ -14,6 +13,8 @@ from swarmlqg.launch.study import runs
 
 
 def test_intervals_and_differences_are_scipys(carts, tmp_path):
+    from scipy import stats
+
     result = swarmlqg.study(carts(), {"noise": [1, 2], "delay": [0, 0.5]}, seeds=4, out=tmp_path / "study")
     costs = [row["cost"]["by_seed"] for row in result.rows]
     assert result.seeds == [7, 8, 9, 10]

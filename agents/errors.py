@@ -1,5 +1,7 @@
 """The errors that a user is meant to read. Anything else that escapes is a bug."""
 
+from typing import Any
+
 
 class SwarmError(Exception):
     """A run or a check failed. The command exits 1."""
@@ -15,3 +17,9 @@ class TickError(SwarmError):
     def __init__(self, message: str, tick: int) -> None:
         super().__init__(message)
         self.tick = tick
+
+
+class Strayed(TickError):
+    """An agent left its envelope, or is diverging. The ticks that led there are worth keeping."""
+
+    rows: Any = None  # an array of [x, u, y], from the start of its block

@@ -89,6 +89,7 @@ class Descendant:
     B: Array
     F0: Array
     answers: bool = False  # whether the two are on one cycle, so that the agent in turn waits for it
+    asked: bool = True  # whether its request is sent; not to a controller of the user's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +143,8 @@ class SendRule:
 class JoinPath:
     """The way to the slot, from rest at an offset."""
 
-    locate: Array  # from a measurement, less the nominal's, to that offset
+    seen: Array  # from that offset to y
+    weights: Array  # of the channels of y, in the least-squares fit of the offset
     rows: Array  # by tick, from the offset to what is added to the nominal's [C x̄, ū, x̄]
 
 
@@ -189,7 +191,7 @@ class Plan:
     @property
     def receivers(self) -> list[str]:
         """In the order of its tallies."""
-        return [*(member.name for member in self.descendants[1:]), *self.listeners]
+        return [*(member.name for member in self.descendants[1:] if member.asked), *self.listeners]
 
     @property
     def own_model(self) -> PlantModel:

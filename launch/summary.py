@@ -88,7 +88,7 @@ def _print_yardstick(summary: dict[str, Any]) -> None:
     excess = f" ({measured / optimal - 1:+.1%})" if comparable else ""
     out.print(
         f"Yours     {', '.join(labels[:3])}, for {whose}\n"
-        f"          costs {_figure(measured)}{excess} with {wire:,.0f} wire bytes a tick\n"
+        f"          costs {_figure(measured)}{excess} with {wire:,.0f} wire bytes sent a tick\n"
         f"          the optimal controller is predicted to cost {_figure(optimal)} "
         f"with {best['wire_bytes']:,.0f}, under the input protocol"
     )

@@ -29,7 +29,7 @@ from .design import Design
 from .information import Information
 from .own_controllers import OwnControllers
 from .plans import Planner
-from .record.format import Header
+from .record.format import LAST_TICKS, Header
 from .record.totals import Outcome, Totals
 from .record.writer import Writer
 from .settings import Settings
@@ -140,6 +140,7 @@ class LiveRun(ExitStack):
             simulator=self._placement.simulator,
             features=self.planner.features.union(["gone"] if down else []),
         )
+        own = {name for j in self._header.controllers for name in (j, *information.senders[j])}
         assembler = BlockAssembler(
             problem, information, rules, totals.ticks, totals.states, self._design.nominal
         )
@@ -150,7 +151,7 @@ class LiveRun(ExitStack):
             assembler,
             self._welcome,
             monotonic(),
-            self._design.nominal and NominalFeed(self._design, rules, self._header.controllers),
+            self._design.nominal and NominalFeed(self._design, rules, own),
         )
         coordinator = Coordinator(life, rules, self._server, self._pool, writer, totals, self._watcher)
         first_tick = totals.ticks
@@ -166,6 +167,14 @@ class LiveRun(ExitStack):
                 "run_s": max(ended - (started or ended), 0.0),
             }
             traffic = self._server.summary(life.refused)
+            if assembler.last_ticks:
+                name, rows = assembler.last_ticks
+                with suppress(SwarmError):
+                    writer.write_last_ticks(problem.by_name[name], assembler.ticks, rows)
+                    coordinator.notes.append(
+                        f"the ticks of agent {name} after the record's end are in {LAST_TICKS}"
+                    )
+                    self._watcher.note(coordinator.notes[-1])
             outcome = Outcome(
                 *life.result, coordinator.agents(), traffic, timing, first_tick, coordinator.notes
             )

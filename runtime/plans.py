@@ -40,9 +40,7 @@ class Planner:
         self._protocol = PROTOCOLS[protocol]
         self._settings, self._rounded_pushes = settings or Settings(), rounded_pushes
         self._may_miss = may_miss_messages(self._problem, self._settings)
-        self._edges = {
-            (edge.source, edge.target): edge for edge in (wiring.edges if wiring else self._problem.edges)
-        }
+        self._edges = {(edge.source, edge.target): edge for edge in self._problem.edges}
         self._numbers = self._protocol.link_sizes(self._problem, self._information)
         self._layouts: dict[str, tuple[dict[str, slice], dict[str, slice]]] = {}
 
@@ -70,25 +68,27 @@ class Planner:
         if not wiring:
             return plan
         plan = replace(plan, listeners=tuple(wiring.listeners[name]))
-        return self._for_own_controller(plan, wiring) if name in wiring.own else plan
+        if name in wiring.own:
+            return self._for_own_controller(plan, wiring)
+        heard = (link for link in plan.inlinks if link.source not in wiring.own)
+        return replace(
+            plan,
+            descendants=tuple(replace(j, asked=j.name not in wiring.own) for j in plan.descendants),
+            inlinks=tuple(replace(link, topic=wiring.topic(link.source, name)) for link in heard),
+        )
 
     def _for_own_controller(self, plan: Plan, wiring: Wiring) -> Plan:
         """It keeps its plant, its filter and its limits."""
-        name, agent, law = plan.name, self._problem.by_name[plan.name], self._protocol.law
-
-        def inlink(source: str) -> Inlink:
-            topics = 0 if source in wiring.own else len(self._information.receivers[source])
-            topic = min(topics, 1) if law.broadcasts else topics
-            return self._link(source, name, topic=topic, numbers=0, delay=wiring.delays[source, name])
-
+        name, agent = plan.name, self._problem.by_name[plan.name]
         return replace(
             plan,
-            protocol="input",
             descendants=plan.descendants[:1],
-            inlinks=tuple(map(inlink, wiring.senders[name])),
+            inlinks=tuple(
+                self._link(k, name, topic=wiring.topic(k, name), numbers=0, delay=wiring.delays[k, name])
+                for k in wiring.senders[name]
+            ),
             forecast=None,
             wait_share=0.85,
-            estimator=self._problem.estimator,
             start=plan.known_start + agent.x0 - agent.known_start,
             vehicle=replace(plan.vehicle, join=None),
             own_controller=True,

@@ -25,7 +25,7 @@ from .design import Design, design
 from .design.analysis.by_agent import predict_by_agent
 from .information import Information
 from .live import LiveRun, Placement
-from .own_controllers import OwnControllers, Wiring, among_the_others
+from .own_controllers import OwnControllers, Wiring, with_own_controllers
 from .problem import Problem
 from .protocols import PROTOCOLS, choose_protocol
 from .record.format import FORMAT, Header
@@ -80,9 +80,10 @@ def prepare(
     if "*" in plants and "*" not in problem.by_name:
         plants = dict.fromkeys(problem.names, plants["*"]) | plants
     labels, controllers = chosen_controllers(problem, settings, placement.controllers)
-    whole, problem = problem, among_the_others(problem, labels)
+    problem = with_own_controllers(problem, labels)
     information = _checked_information(problem, placement)
-    notes = list(information.notes)
+    own = OwnControllers(Wiring(problem, labels, information), controllers) if labels else None
+    notes = [*information.notes, *(own.wiring.notes if own else ())]
     if labels and settings.batch > 1:
         notes.append("batching does not apply to a controller of your own: each tick has its own message")
         settings = replace(settings, batch=1)
@@ -110,22 +111,10 @@ def prepare(
     for text in notes:
         watcher.note(text)
     header = _header(designed, settings, protocol, rules, [*problem.notes, *notes])
-    if not labels:
+    if not own:
         return Prepared(problem, designed, header, plants, monotonic() - began)
-    optimum = (
-        designed
-        if whole.edges is problem.edges
-        else designer(
-            whole,
-            information=Information(whole),
-            progress=watcher.designing,
-            delay_blind=settings.delay_blind,
-            ticks=rules.ticks,
-        )
-    )
-    own = OwnControllers(Wiring(whole, labels, designed.information), controllers)
-    header = beside_the_optimum(header, optimum, _costs(optimum, settings.noise), own.wiring, labels)
-    return Prepared(replace(whole, tolerance=0.0), designed, header, plants, monotonic() - began, own)
+    header = beside_the_optimum(header, designed, own.wiring, labels)
+    return Prepared(problem, designed, header, plants, monotonic() - began, own)
 
 
 def fly(

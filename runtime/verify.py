@@ -14,12 +14,12 @@ from .design import design
 from .design.analysis.replay import Replay
 from .disturbances import pushes
 from .information import Information
-from .own_controllers import among_the_others
 from .plant_models import plant_model
 from .record.reader import Record
 from .record.totals import CLIPPED
 
 TOLERANCE = 1e-8
+_OWN = "the controller is your own"
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Verification:
                 return f"the check of {what} fails for agent {worst.agent} at tick {worst.tick:,}"
         if not self.ticks:
             return "the record holds no ticks, so nothing can be checked"
-        if not self.inputs:
+        if not self.inputs and not (self.plants and self.departures == (_OWN,)):
             return (
                 f"no agent's inputs can be checked, because {' and '.join(self.departures) or 'none has any'}"
             )
@@ -72,7 +72,7 @@ class Verification:
 
     @property
     def ok(self) -> bool:
-        """Whether some agent's inputs were checked, and every check that was made holds."""
+        """Whether every check holds, and some agent's inputs were among them, unless all are the user's."""
         return self.reason is None
 
     @property
@@ -84,8 +84,8 @@ def verify(record: Record) -> Verification:
     problem, header, totals = record.problem, record.header, record.contents.totals
     if header.settings.delay_blind:
         problem = replace(problem, edges=tuple(replace(edge, delay=0.0) for edge in problem.edges))
-    designed = design(among_the_others(problem, header.controllers), ticks=header.rules.ticks)
-    replay = Replay(designed, rounded=header.settings.precision != "float64")
+    designed = design(problem, ticks=header.rules.ticks)
+    replay = Replay(designed, rounded=header.settings.precision != "float64", without=header.controllers)
     departures = _departures(record)
     unchecked = set[str]().union(*departures.values())
     inputs = {a.name: _Errors(a.name) for a in problem.agents if a.m and a.name not in unchecked}
@@ -138,7 +138,7 @@ def verify(record: Record) -> Verification:
 def _departures(record: Record) -> dict[str, set[str]]:
     """What the global controller does not know of, each with the agents whose inputs it changes."""
     information, totals, settings = (
-        Information(among_the_others(record.problem, record.header.controllers)),
+        Information(record.problem),
         record.contents.totals,
         record.header.settings,
     )
@@ -146,7 +146,6 @@ def _departures(record: Record) -> dict[str, set[str]]:
     own = record.header.controllers
     tallies = {link: tally for link, tally in tallies.items() if link[1] not in own}
     struck = {
-        "the controller is your own": set(own),
         "an agent was down": {name for name in information.names if totals.down[name]},
         "inputs were clipped": {
             name for i, name in enumerate(information.names) if totals.events[i, CLIPPED]
@@ -160,7 +159,8 @@ def _departures(record: Record) -> dict[str, set[str]]:
             link[1] for link in tallies if settings.precision != "float64" and not record.problem.tolerance
         },
     }
-    return {cause: information.moved_by(names) for cause, names in struck.items() if names}
+    moved = {cause: information.moved_by(names - own.keys()) for cause, names in struck.items()}
+    return {cause: names for cause, names in ({_OWN: set(own)} | moved).items() if names}
 
 
 class _Errors:

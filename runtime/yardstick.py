@@ -34,8 +34,6 @@ def chosen_controllers(
         for name in problem.names
         if everyone or name in controllers
     }
-    if problem.tolerance and 0 < len(keys) < len(problem.agents):
-        raise InputError("a tolerance cannot serve a mix of your controller and ours. Use --tolerance 0")
     pickled = {
         key: pickle_factory(
             find_factory(each, "controller") if isinstance(each, str) else each,
@@ -48,11 +46,9 @@ def chosen_controllers(
     return labels, {name: pickled[key] for name, key in keys.items() if key in pickled}
 
 
-def beside_the_optimum(
-    header: Header, optimum: Design, costs: dict[str, float | None], wiring: Wiring, labels: dict[str, str]
-) -> Header:
-    """`costs` are the optimum's. Nothing predicts the cost of the user's controller."""
-    settings = header.settings
+def beside_the_optimum(header: Header, optimum: Design, wiring: Wiring, labels: dict[str, str]) -> Header:
+    """Nothing predicts the cost of the user's controller, so the header's prediction moves aside."""
+    settings, costs = header.settings, header.costs
     assert settings.ticks
     tallies = link_tallies(optimum.problem, optimum.information, "input", settings).values()
     sent = {

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..errors import TickError
+from ..errors import Strayed
 from ..plan import Push
 
 SHORTEST_SPAN = 4  # ticks
@@ -58,7 +58,7 @@ class FitMonitor:
     def add(self, tick: int, whitened: Array, applied: Array, excess: Array | None, missing: int = 0) -> None:
         """Take a row for each tick from `tick` on, in which so many numbers were `missing`.
 
-        Raises TickError if the agent is diverging.
+        Raises Strayed if the agent is diverging.
         """
         whitened = np.ascontiguousarray(whitened)
         self._squares += float(np.vdot(whitened, whitened))
@@ -84,7 +84,7 @@ class FitMonitor:
             if len(self._pending) == SHORTEST_SPAN:
                 span, self._pending = _merged(self._pending), []
                 if cause := self._push(0, span):
-                    raise TickError(f"it is diverging: {cause}. --allow-divergence runs on", tick + row)
+                    raise Strayed(f"it is diverging: {cause}. --allow-divergence runs on", tick + row)
 
     def _push(self, level: int, span: _Span) -> str | None:
         if level == len(self._levels):

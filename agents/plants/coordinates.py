@@ -11,11 +11,11 @@ from .interface import PlantSpec
 
 
 class Coordinates:
-    """Of a plant that declares `world_coordinates` or `angles`. It changes y and x in place."""
+    """Of a plant that declares `measures_in_world` or `wrapping_channels`. It changes y and x in place."""
 
     def __init__(self, spec: PlantSpec, world: Any, angles: Any) -> None:
         if not isinstance(world, bool | np.bool_):
-            raise SwarmError(f"its plant's `world_coordinates` must be True or False, not {world!r:.60}")
+            raise SwarmError(f"its plant's `measures_in_world` must be True or False, not {world!r:.60}")
         if world and not (spec.slot and spec.position):
             raise SwarmError("its plant measures in world coordinates, so it needs a `slot` and a `position`")
         self._slot = spec.slot_state if world else np.zeros(len(spec.A))
@@ -46,6 +46,7 @@ def _channels(angles: Any, outputs: int) -> list[int]:
         listed.size and (listed.dtype.kind not in "iu" or not set(listed.tolist()) <= set(range(outputs)))
     ):
         raise SwarmError(
-            f"its plant's `angles` must list channels of y from 0 to {outputs - 1}, not {angles!r:.60}"
+            f"its plant's `wrapping_channels` must list channels of y from 0 to {outputs - 1}, "
+            f"not {angles!r:.60}"
         )
     return sorted(set(listed.tolist()))

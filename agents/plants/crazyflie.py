@@ -7,6 +7,7 @@ The constants are those of gym-pybullet-drones (utiasDSL, MIT licence), assets/c
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -52,7 +53,9 @@ def hover_model() -> tuple[Array, Array]:
 
 
 class Crazyflie:
-    """For `--plant NAME=swarmlqg.agents.crazyflie:Crazyflie`. Sensors and noise are the scenario's."""
+    """For `--plant NAME=swarmlqg.agents.crazyflie:Crazyflie`. Sensors, noise, `lag` and `latency` are
+    the scenario's.
+    """
 
     def __init__(self, spec: PlantSpec) -> None:
         if spec.B.shape != (12, 4):
@@ -63,6 +66,8 @@ class Crazyflie:
         self._spec = spec
         self._x: Array = np.array(spec.x0, dtype=float)
         self._noise = self._draw()
+        self._on_the_way = deque([np.zeros(4)] * math.ceil(spec.latency / spec.dt * (1 - 1e-12)))
+        self._motors: Array = np.zeros(4)
 
     def measure(self) -> Array:
         return self._spec.C @ self._x + self._noise[12:]
@@ -73,12 +78,22 @@ class Crazyflie:
     def apply(self, u: Array) -> Array:
         """Fly one tick, and return the input that the motors could deliver."""
         applied = np.clip(u, -HOVER_THRUST, MAX_THRUST - HOVER_THRUST)
-        self._x = _fly(self._x, HOVER_THRUST + applied, self._spec.dt) + self._noise[:12]
+        self._x = _fly(self._x, HOVER_THRUST + self._thrust(applied), self._spec.dt) + self._noise[:12]
         self._noise = self._draw()
         return applied
 
     def disturb(self, dx: Array) -> None:
         self._x = self._x + dx
+
+    def _thrust(self, command: Array) -> Array:
+        """Its mean over this tick."""
+        self._on_the_way.append(command)
+        command, lag, dt = self._on_the_way.popleft(), self._spec.lag, self._spec.dt
+        if not lag:
+            return command
+        behind = self._motors - command
+        self._motors = command + behind * math.exp(-dt / lag)
+        return command - behind * math.expm1(-dt / lag) * lag / dt
 
     def _draw(self) -> Array:
         return self._spec.noise @ self._spec.rng.standard_normal(self._spec.noise.shape[1])

@@ -17,7 +17,10 @@ class GuardedPlant:
     def __init__(self, watchdog: Watchdog) -> None:
         self.title = watchdog.title
         self._plant, self._call = watchdog.plant, watchdog.call
-        world, angles = getattr(self._plant, "world_coordinates", False), getattr(self._plant, "angles", ())
+        world, angles = (
+            getattr(self._plant, "measures_in_world", False),
+            getattr(self._plant, "wrapping_channels", ()),
+        )
         self.declared: tuple[Any, Any] | None = (
             None if world is False and type(angles) is tuple and not angles else (world, angles)
         )

@@ -59,8 +59,8 @@ class Plant(Protocol):
     disturbance to it, and `close()` is called when the run ends, however it ends. It may take
     `close_timeout` seconds.
 
-    Optional attributes: `world_coordinates = True` if y and the state are not counted from the slot, and
-    `angles`, the channels of y that wrap at a full turn of 2π.
+    Optional attributes: `measures_in_world = True` if y and the state are not counted from the slot, and
+    `wrapping_channels`, the channels of y that wrap at a full turn of 2π.
     """
 
     def measure(self) -> ArrayLike | None:
@@ -78,8 +78,8 @@ class Simulator(Protocol):
     Its factory is given every agent's `PlantSpec`, by name, and is called in a process of its own.
 
     Optional, as for a `Plant`: `state()` returns the true states by name, `disturb(name, dx)` adds to one,
-    and `close()` is called when the run ends. The attributes `world_coordinates` and `angles` hold for all
-    agents, or map names to each one's own.
+    and `close()` is called when the run ends. The attributes `measures_in_world` and `wrapping_channels`
+    hold for all agents, or map names to each one's own.
     """
 
     def measure(self) -> Mapping[str, ArrayLike | None]:

@@ -62,7 +62,7 @@ class MuJoCo:
     or if MuJoCo is not installed.
     """
 
-    world_coordinates = True
+    measures_in_world = True
 
     def __init__(
         self,
@@ -77,7 +77,7 @@ class MuJoCo:
         self._avionics = {name: Avionics(spec, latency) for name, spec in specs.items()}
         if unplaced := [name for name, spec in specs.items() if not (spec.slot and spec.position)]:
             raise InputError(f"agent {unplaced[0]} needs a `slot`, to have a place in MuJoCo's world")
-        self.angles = {name: avionics.angles for name, avionics in self._avionics.items()}
+        self.wrapping_channels = {name: avionics.angles for name, avionics in self._avionics.items()}
         mass = number("mass", mass, "kg")
         lag = None if lag is None else number("lag", lag, "seconds", zero=True)
         self._mujoco = library("mujoco", "mujoco")

@@ -1,6 +1,7 @@
 """A robot behind ROS 2: odometry in, and a command out, in the agent's own namespace."""
 
 import math
+import os
 import re
 import threading
 from collections.abc import Iterator, Sequence
@@ -58,8 +59,8 @@ class ROS2:
         inputs = spec.B.shape[1]
         measured = _outputs(spec, outputs)
         self._channels = [MEASURED.index(name) for name in measured]
-        self.angles = tuple(k for k, name in enumerate(measured) if name in ("roll", "yaw"))
-        self.world_coordinates = flag("world", world) and bool(spec.slot)
+        self.wrapping_channels = tuple(k for k, name in enumerate(measured) if name in ("roll", "yaw"))
+        self.measures_in_world = flag("world", world) and bool(spec.slot)
         # An agent with no inputs is only watched, so it needs no options for them, and ignores the others'.
         self._twist = (
             names("twist", twist, COMMANDED, inputs, "inputs") if inputs and twist is not None else []
@@ -104,6 +105,8 @@ class ROS2:
         with self._sending:
             if not self._closed:
                 self._send(u)
+        if "r" in self._twist:  # until odometry says better, it turns as it is told
+            self._yaw += float(u[self._twist.index("r")]) * self._dt
 
     def close(self) -> None:
         """Send the safe command, and stay until the robot has it."""
@@ -136,8 +139,9 @@ class ROS2:
         no_handlers = library("rclpy.signals", "ros2").SignalHandlerOptions.NO
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=no_handlers)
+        # Its parent tells it from an agent of another run, but not from one that it was started in place of.
         self._node = rclpy.create_node(
-            _NODE + re.sub("[^A-Za-z0-9]", lambda odd: f"_{ord(odd[0]):x}_", name),
+            _NODE + re.sub("[^A-Za-z0-9]", lambda odd: f"_{ord(odd[0]):x}_", name) + f"_{os.getppid()}",
             namespace=namespace,
             context=self._context,
             enable_rosout=False,

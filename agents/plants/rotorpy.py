@@ -33,7 +33,7 @@ class RotorPy:
         latency: float | None = None,
     ) -> None:
         self._avionics, self._dt = Avionics(spec, latency), spec.dt
-        self.angles = self._avionics.angles
+        self.wrapping_channels = self._avionics.angles
         self._state = {"wind": numbers("wind", wind, 3)}
         changed = {} if mass is None else {"mass": number("mass", mass, "kg")}
         constants = library("rotorpy.vehicles.crazyflie_params", "rotorpy").quad_params | changed

@@ -18,7 +18,7 @@ class GuardedSimulator:
 
     def __init__(self, watchdog: Watchdog, specs: Mapping[str, PlantSpec]) -> None:
         self._simulator, self._call, self._specs = watchdog.plant, watchdog.call, specs
-        worlds, angles = self._attribute("world_coordinates", False), self._attribute("angles", ())
+        worlds, angles = self._attribute("measures_in_world", False), self._attribute("wrapping_channels", ())
         self.declared: dict[str, tuple[bool, list[int]]] = {}
         for name, spec in specs.items():
             try:

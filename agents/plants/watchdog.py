@@ -7,18 +7,19 @@ A call that does not come back is interrupted. If it is stuck in C, a thread end
 import os
 import select
 import signal
+import sys
 import threading
 from collections.abc import Callable, Generator, Iterable
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from time import monotonic
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 from ..errors import SwarmError
 from ..plan import SharedSettings
 
 # How we wake our own processes. Libraries take the other signals for themselves, as rclpy does.
 END_SIGNAL = signal.SIGALRM
-_SIGNALS = (END_SIGNAL, signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_SIGNALS = (END_SIGNAL, signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 # In timeouts. A call is overdue before the coordinator's deadline, so that the message can give the cause.
 CALL_LIMIT, FACTORY_LIMIT = 0.7, 6
 _FACTORY, _CLOSE = "factory", "close"
@@ -26,6 +27,25 @@ _FACTORY, _CLOSE = "factory", "close"
 
 class PlantError(SwarmError):
     """An outside plant or simulator raised, hung, or returned something unusable."""
+
+
+class _Lenient:
+    """A standard stream whose terminal may have gone. A landing must not end at a `print`."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str, /) -> int:
+        with suppress(OSError):
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 class _Interrupted(BaseException):
@@ -123,7 +143,7 @@ class Watchdog:
             self._calling = None
             assert self.verdict
             raise self.verdict from None
-        except Exception as error:
+        except BaseException as error:  # sys.exit() in a plant is a fault, and no signal
             if not function and not hasattr(self.plant, method):
                 raise PlantError(f"{self.title} has no {method}() method") from None
             raise PlantError(self._raised(method, error)) from None
@@ -158,7 +178,11 @@ class Watchdog:
     def _try_to_close(self) -> str | None:
         try:
             # Not the others, since processes that close() starts would inherit that.
-            with undisturbed([END_SIGNAL]):
+            with (
+                undisturbed([END_SIGNAL]),
+                redirect_stdout(_Lenient(sys.stdout)),
+                redirect_stderr(_Lenient(sys.stderr)),
+            ):
                 self.plant.close()
         except BaseException as error:
             return self._raised(_CLOSE, error)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import NoReturn, Self
 
-from ..errors import SwarmError, TickError
+from ..errors import Strayed, SwarmError, TickError
 from ..plants.watchdog import Watchdog, undisturbed
 from ..transport.messages import Closed, Closing, Leave
 from ..transport.uplink import CoordinatorLost, Stopped, UnreadableOrder, Uplink
@@ -66,7 +66,7 @@ class Ending(ExitStack):
         if not isinstance(error, Exception):
             return Leave("it was told to end", tick, fatal=False)
         cause = str(error) if isinstance(error, SwarmError) else f"{type(error).__name__}: {error}"
-        return Leave(cause, tick, fatal=True)
+        return Leave(cause, tick, fatal=True, rows=error.rows if isinstance(error, Strayed) else None)
 
     def _rescue(self, verdict: BaseException) -> NoReturn:
         """The main thread is stuck in the plant, so the sockets are ours, and only an exit can stop it."""

@@ -12,7 +12,7 @@ import zmq
 
 from ..arrays import Array
 from ..control.law import Sends
-from ..errors import SwarmError
+from ..errors import Strayed, SwarmError
 from ..plan import WINDOW, Plan, SharedSettings
 from ..transport import codec
 from ..transport.frames import table
@@ -130,9 +130,11 @@ class AgentLoop:
     def _stages(self) -> list[Stage]:
         """What a tick consists of, in order. A message leaves as soon as it is known."""
         stepper, pace, send = self._stepper, self._pace, self._publisher.send
+        sending = [stepper.refer, send] if stepper.plan.listeners else [send]
         if self._stride > 1:
-            return [pace.receive, stepper.run, send]
-        sending = [stepper.decide, send] if stepper.gate else [send]
+            return [pace.receive, stepper.run, *sending]
+        if stepper.gate:
+            sending.insert(0, stepper.decide)
         steer: Stage | None = None
         sends, inbox = stepper.sends, self._inbox
         if (own := self._own) and isinstance(inbox, MessageBox):
@@ -146,7 +148,7 @@ class AgentLoop:
             pace.receive,
             steer,
             stepper.run,
-            send if sends is Sends.AFTER_RECEIVING else None,
+            *sending * (sends is Sends.AFTER_RECEIVING),
             stepper.apply,
             pace.finish,
         ]
@@ -157,13 +159,15 @@ class AgentLoop:
         self._wait_until(lambda: start in self._nominal or not self._stepper.plan.nominal)
         nominal, size = self._nominal.pop(start, None), self._stepper.chunk
         count = min(self._rules.block, self._rules.ticks - start)
-        chunks = (
-            self._run_chunk(
-                start + row, min(size, count - row), None if nominal is None else nominal[row : row + size]
-            )
-            for row in range(0, count, size)
-        )
-        return np.concatenate(list(chunks))
+        chunks: list[Array] = []
+        for row in range(0, count, size):
+            known = None if nominal is None else nominal[row : row + size]
+            try:
+                chunks.append(self._run_chunk(start + row, min(size, count - row), known))
+            except Strayed as error:
+                error.rows = np.concatenate([*chunks, self._stepper.rows(error.tick + 1 - start - row)])
+                raise
+        return np.concatenate(chunks)
 
     def _run_chunk(self, start: int, total: int, nominal: Array | None) -> Array:
         """The tick loop."""
@@ -182,6 +186,7 @@ class AgentLoop:
     def _report(self, epoch: int, start: int, rows: Array) -> None:
         received = [link.take_tally() for link in self._links.values()]
         spending = self._stepper.gate and self._stepper.gate.take_spending()
+        joined_from = self._stepper.joined_from
         sync = self._publisher.take_sync()
         sent, saved = self._publisher.take_tally(len(rows)), self._save()
         timing, missed = self._pace.take_timing(len(rows))
@@ -210,6 +215,7 @@ class AgentLoop:
                 final=final,
                 spending=spending,
                 sync=sync,
+                joined_from=joined_from,
             )
 
         self._unsent.append(report)

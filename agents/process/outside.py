@@ -61,11 +61,28 @@ class OutsideStepper(Stepper):
         if not whole:
             self._gaps[row] = missing = np.isnan(y)
             y[missing] = 0
+        unplaced = self._joining and self._joining.waits
         self._sense(tick, row, missing)
+        if unplaced and (offset := self.joined_from) is not None:
+            self._check_coordinates(tick, offset)
         if whole:
             self._blind = 0
         else:
             self._check_sight(tick, row)
+
+    def _check_coordinates(self, tick: int, offset: Array) -> None:
+        """A vehicle in its slot would leave it, if it measures in the world and does not say so."""
+        vehicle, declared = self.plan.vehicle, self._plant.declared
+        if not vehicle.slot or (declared and declared[0]):
+            return
+        near = 0.1 * np.linalg.norm(vehicle.slot)
+        expected = self.plan.own_model.x0[list(vehicle.position)]
+        if np.linalg.norm(offset - vehicle.slot) < near < np.linalg.norm(offset - expected):
+            raise TickError(
+                f"{self._plant.title} measures the coordinates of the slot, so joining would take it to the "
+                "world's origin. Set `measures_in_world = True` in it, and measure in those",
+                tick,
+            )
 
     def _check_sight(self, tick: int, row: int) -> None:
         """Going by the run's own clock, so that lock-step gives the same verdict on any machine."""
@@ -89,9 +106,9 @@ class OutsideStepper(Stepper):
         away = self._x_rows[row] - self._nominal_states[row]
         if estimated := bool(np.isnan(away).any()):
             away = self.buffer.rows[row + 1, self.buffer.state][: self._n]
-        # Until it has set out, one that joins has no nominal to be near.
-        if not (self._joining and self._joining.waits):
-            check_envelope(self.plan.vehicle, tick, away[None], estimated=estimated)
+        if self._joining and self._joining.waits:  # it has no place to be near as yet
+            away = np.where(np.isin(np.arange(self._n), self.plan.vehicle.position), 0, away)
+        check_envelope(self.plan.vehicle, tick, away[None], estimated=estimated)
 
     def plant_state(self) -> Array:
         self._plant.state(x := np.empty(self._n))
@@ -108,8 +125,14 @@ class OutsideStepper(Stepper):
 
     def end_chunk(self, tick: int, count: int) -> Array:
         self._last_state = self._x_rows[count - 1]
-        rows = self._recorded(tick, self._true_states[:count])
-        for row, missing in self._gaps.items():
+        return self._recorded(tick, count)
+
+    def _states(self, count: int) -> Array:
+        return self._true_states[:count]
+
+    def rows(self, count: int) -> Array:
+        rows = super().rows(count)
+        for row, missing in (gap for gap in self._gaps.items() if gap[0] < count):
             rows[row, -len(missing) :][missing] = np.nan
         return rows
 

@@ -94,6 +94,8 @@ class OwnControl:
         u = self._call("control", self._now, inbox.messages)
         # A class that serves a whole swarm need not know that one agent has no inputs.
         if len(self._u):
+            if u is None:
+                raise SwarmError(f"{_TITLE}'s control() returned nothing. Return the input")
             copy_checked(f"{_TITLE}'s control()", u, self._u)
         self._stepper.give(row, self._u)
 

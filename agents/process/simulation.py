@@ -75,10 +75,9 @@ class SimulationStepper(Stepper):
         return self._reads[0, self._x][: self._n].copy()
 
     def end_chunk(self, tick: int, count: int) -> Array:
-        x = self._reads[:count, self._x][:, : self._n]
         if self.plan.vehicle.envelope is not None:
-            check_envelope(self.plan.vehicle, tick, x - self._nominal_states[:count])
-        rows = self._recorded(tick, x)
+            check_envelope(self.plan.vehicle, tick, self._states(count) - self._nominal_states[:count])
+        rows = self._recorded(tick, count)
         if not (finite := np.isfinite(rows)).all():
             raise TickError("its numbers are no longer finite", tick + int(finite.all(axis=1).argmin()))
         return rows
@@ -86,6 +85,9 @@ class SimulationStepper(Stepper):
     def restore(self, tick: int, saved: StepperState) -> None:
         super().restore(tick, saved)
         restore_stream(self._rng, saved.noise)
+
+    def _states(self, count: int) -> Array:
+        return self._reads[:count, self._x][:, : self._n]
 
     def _y(self, read: Array) -> Array:
         return self._plant.measure(read[self._x], read[self._drive])

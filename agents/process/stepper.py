@@ -55,9 +55,10 @@ class Stepper(ABC):
             bool(plan.listeners) and not plan.own_controller,
             law.parts[-1].stop if law.parts else 0,
         )
-        self.parts = law.parts + [slice(end, end + law.n)] * self._overheard
+        self.parts = [part for part, j in zip(law.parts, plan.descendants[1:], strict=False) if j.asked]
+        self.parts += [slice(end, end + law.n)] * self._overheard
         # A batch holds the messages of ticks that have been run already.
-        self.sends = Sends.AFTER_RECEIVING if rules.batch > 1 or not self.parts else law.sends
+        self.sends = Sends.AFTER_RECEIVING if rules.batch > 1 or not (end or self.parts) else law.sends
         self.first_message_row = 0 if self.sends is Sends.AHEAD else 1
         self._noise_unit = max(rules.noise, 1.0)  # noise that was asked for is no misfit
         self._rng = stream(rules.seed, plan.name)
@@ -69,13 +70,13 @@ class Stepper(ABC):
         pushes = bool(plan.pushes)
         state = [len(law.start), law.filter.size * pushes, plant_states]
         inbox = sum(link.numbers for link in plan.inlinks)
-        self._joining = plan.vehicle.join and Joining(plan.vehicle.join)
+        self._joining = plan.vehicle.join and Joining(plan.vehicle.join, plan.vehicle)
         self._has_nominal, self._clips = plan.nominal or bool(self._joining), clips
         drives = [drive, law.n * pushes, (len(plan.model.C) + law.m) * self._has_nominal, law.m * clips]
         drives += [self.gate.size if self.gate else 0, law.m * plan.own_controller]
         self.buffer = buffer = TickBuffer(
             self.chunk,
-            message=self.parts[-1].stop if self.parts else 0,
+            message=end + law.n * self._overheard,
             inputs=law.m,
             outputs=len(plan.model.C),
             state=sum(state),
@@ -110,6 +111,10 @@ class Stepper(ABC):
     @abstractmethod
     def _y(self, read: Array) -> Array:
         """The measurement, from what a step reads."""
+
+    @abstractmethod
+    def _states(self, count: int) -> Array:
+        """The user's own states at the chunk's first ticks."""
 
     @abstractmethod
     def _step(self, tick: int, read: Array) -> Array:
@@ -150,6 +155,15 @@ class Stepper(ABC):
             applied=self.buffer.rows[row, self.buffer.u].copy(),
         )
 
+    def refer(self, tick: int, row: int, count: int) -> None:
+        """Before sending: count the estimate that listeners get from the reference, not from the nominal."""
+        first, rows, n = row + self.first_message_row, slice(row, row + count), self.law.n
+        offset = self._references[rows, :n] - self._references[rows, n : 2 * n]
+        if self._joining and not self._joining.waits:
+            path = self._joining.rows(tick, count)[:, self._nominal.stop - self._nominal.start :]
+            offset[: len(path), : path.shape[1]] += path
+        self.buffer.rows[first : first + count, self.buffer.message][:, self.parts[-1]] += offset
+
     def give(self, row: int, u: Array) -> None:
         """The input that the user's controller asks for."""
         read = self._reads[row]
@@ -172,12 +186,11 @@ class Stepper(ABC):
         """Once y is known: prepare the filter, and form a message that waits only for that."""
         own, joining = self.law.filter, self._joining
         if joining and joining.waits:
-            if missing is not None and missing[joining.channels].any():
-                missing = missing | joining.channels
-            else:
-                y = self._y(self._reads[row])
-                joining.set_out(tick, y - self._reads[row, self._nominal][: len(y)])
+            y = self._y(self._reads[row])
+            if joining.set_out(tick, y - self._reads[row, self._nominal][: len(y)], missing):
                 self._add_nominal(row, joining.rows(tick, self.chunk - row))
+            elif missing is not None:
+                missing = missing | joining.channels
         if missing is not None:
             self._missing[row] = missing
         if missing is not None or own.covariance is not None or not own.steady:
@@ -189,7 +202,7 @@ class Stepper(ABC):
         """Fill in what is known beforehand of the next `count` ticks."""
         if self._has_nominal:
             self._reads[:, self._nominal] = self._nominal_states[:] = 0
-        if nominal is not None and self.plan.own_controller:
+        if nominal is not None and (self.plan.own_controller or self._overheard):
             nominal, self._references[:count] = np.hsplit(nominal, [-self._references.shape[1]])
         if nominal is not None:
             self._add_nominal(0, nominal)
@@ -280,14 +293,24 @@ class Stepper(ABC):
         applied = asked + excess + (read[self._nominal][len(y) :] if self._has_nominal else 0)
         return applied, [message, applied, y, whitened, s_next, pushed]
 
-    def _recorded(self, tick: int, x: Array) -> Array:
-        buffer, count = self.buffer, len(x)
+    @property
+    def joined_from(self) -> Array | None:
+        """Its offset from the slot, when it was first measured."""
+        return self._joining.state[1:] if self._joining and not self._joining.waits else None
+
+    def rows(self, count: int) -> Array:
+        """The chunk's first rows of [x, u, y]."""
+        signals = self.buffer.rows[1 : count + 1, self.buffer.u.start : self.buffer.y.stop]
+        return np.concatenate([self._states(count), signals], axis=1)
+
+    def _recorded(self, tick: int, count: int) -> Array:
+        buffer = self.buffer
         written = buffer.rows[1 : count + 1]
         excess, missing = None, 0
         if self._clips:
             excess, missing = self._reads[:count, self._excess], int(self._missing[:count].sum())
             self.clipped += int(excess.any(axis=1).sum())
         self.monitor.add(tick, written[:, buffer.whitened], written[:, buffer.u], excess, missing)
-        rows = np.concatenate([x, written[:, buffer.u.start : buffer.y.stop]], axis=1)
+        rows = self.rows(count)
         buffer.carry_over(count)
         return rows

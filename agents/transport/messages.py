@@ -79,6 +79,7 @@ class Report:
     final: Array | None = None  # at the end of a horizon, the state after the last tick
     spending: Spending | None = None  # of a sender under a tolerance
     sync: Index | None = None  # and its markers: a row of frames.Count for each strict descendant
+    joined_from: Array | None = None  # under `join_time`, its offset from the slot when it was first measured
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ class Leave:
     cause: str
     tick: int
     fatal: bool
+    rows: Array | None = None  # if it strayed: [x, u, y] from the start of its block up to this tick
 
 
 @dataclass(frozen=True)

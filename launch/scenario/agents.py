@@ -308,7 +308,9 @@ class _AgentReader:
             # A model's limits lapse with `B: []`.
             if role in self.given and (size or self.is_own(role)):
                 with self.checking(role) as given:
-                    found[role] = bounds = read_bounds(given.value, size, noun, absent, self.context)
+                    bounds = read_bounds(given.value, size, noun, absent)
+                    if np.isfinite(bounds).any():
+                        found[role] = bounds
                     if role == "envelope" and (bounds <= 0).any():
                         raise Fault("a distance must be positive", "Write null for a state with no bound.")
                     if role == "u_max" and (bounds < found.get("u_min", -np.inf)).any():

@@ -59,12 +59,12 @@ def _checked(found: Labelled) -> Labelled:
     return found
 
 
-def read_vector(value: Any, size: int, context: Context, noun: str = "state") -> Array:
-    """One number for each state or input, from a row or a column."""
+def read_vector(value: Any, size: int, context: Context) -> Array:
+    """One number a state, from a row or a column."""
     vector = dense(read_matrix(value, context, Wanted(lambda a, b: sorted((a, b)) == [1, size])))
     if vector.size != size or max(vector.shape, default=1) != size:
-        cause = f"it is {described(vector)}, but the agent has {counted(size, noun)}"
-        raise Fault(cause, f"Give one number {'an' if noun == 'input' else 'a'} {noun}.")
+        cause = f"it is {described(vector)}, but the agent has {counted(size, 'state')}"
+        raise Fault(cause, "Give one number a state.")
     return vector.flatten()
 
 

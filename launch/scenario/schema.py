@@ -45,6 +45,9 @@ Shape: TypeAlias = Literal["chain", "star", "tree", "grid", "ring"]
 # The paper's keys, and the textbook keys whose place they take.
 ROLES = {"B2": "B", "C2": "C", "B1": "W", "D21": "V", "D22": "D"}
 
+# For these an agent's null is "none", and not "as in its model".
+_SWITCHED_OFF = {"u_min": "-inf", "u_max": "inf", "envelope": "inf", "bias_time": 0, "join_time": 0}
+
 
 class Keys(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
@@ -64,6 +67,8 @@ class Keys(BaseModel):
                 raise refusal(f"unknown key {shown(key)}", _meant(str(key), fields), str(key))
             if not is_null(item) or (key in ("from", "to", "agent") and item):  # an agent may be called null
                 given[key] = item
+            elif key in _SWITCHED_OFF:
+                given[key] = _SWITCHED_OFF[key]
         return given
 
 
@@ -117,8 +122,10 @@ class AgentKeys(Keys):
     state_units: tuple[Unit, ...] | None = _key('The unit of each state, for labels. "" is none.')
     input_units: tuple[Unit, ...] | None = _key('The unit of each input, for labels. "" is none.')
     reach: Edges | None = _key("How many listed edges its news travels, in place of the scenario's.")
-    bias_time: Period | None = _key("Seconds in which it learns a steady push, such as wind.")
-    join_time: Period | None = _key("Seconds in which it flies to its slot, from where it is first measured.")
+    bias_time: Seconds | None = _key("Seconds in which it learns a steady push, such as wind.")
+    join_time: Seconds | None = _key(
+        "Seconds in which it flies to its slot, from where it is first measured."
+    )
     lag: Seconds | None = _key("The time constant of its actuators, in seconds.")
     latency: Seconds | None = _key("A pure delay before its actuators, in seconds.")
     u_min: Bounds = _key("The least input: a number, or one for each input. null is no limit.")

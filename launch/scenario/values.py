@@ -140,10 +140,6 @@ Edges = Annotated[
     BeforeValidator(_reach),
     WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 0}, {"const": "all"}]}),
 ]
-Bounds = Annotated[
-    Any,
-    WithJsonSchema(
-        {"anyOf": [*_MATRIX_FORMS, {"type": "array", "items": {"type": ["number", "string", "null"]}}]}
-    ),
-]
+_BOUND = {"type": ["number", "string", "null"]}
+Bounds = Annotated[Any, WithJsonSchema({"anyOf": [_BOUND, {"type": "array", "items": _BOUND}]})]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_number)]

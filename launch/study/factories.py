@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
-from types import CodeType, FunctionType, MethodType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -81,7 +82,7 @@ def _inside(value: Any, home: str | None) -> list[Any]:
     if isinstance(value, property):
         return [value.fget]
     if getattr(value, "__module__", None) != home:
-        return []
+        return _foreign(value)
     if isinstance(value, FunctionType):
         held = inspect.getclosurevars(value).nonlocals
         return [value.__code__, value.__defaults__, value.__kwdefaults__, held]
@@ -89,3 +90,14 @@ def _inside(value: Any, home: str | None) -> list[Any]:
         own = {key: item for key, item in vars(value).items() if callable(item) or not key.startswith("__")}
         return [value.__bases__, sorted(own.items())]
     return [type(value), getattr(value, "__dict__", None)]
+
+
+def _foreign(value: Any) -> list[Any]:
+    """Of another module, the names of its code count, and all that its objects hold."""
+    if isinstance(value, ModuleType | type) or inspect.isroutine(value) or inspect.isdatadescriptor(value):
+        return [getattr(value, "__name__", None)]
+    try:
+        reduced = value.__reduce_ex__(2)
+    except Exception:
+        return [uuid4().hex]  # what cannot be looked into is never taken for the same
+    return [list(part) if isinstance(part, Iterator) else part for part in reduced]

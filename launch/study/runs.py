@@ -1,6 +1,5 @@
 """One run of a study, on whichever machine it falls to."""
 
-import json
 import os
 from collections.abc import Callable, Generator
 from contextlib import contextmanager
@@ -147,8 +146,6 @@ class MemoryWriter(Writer):
 
     def close(self) -> None: ...
 
-    def _write_json(self, name: str, document: object, indent: int | None) -> None:
+    def _write_text(self, name: str, text: str) -> None:
         if self._files is not None:
-            self._files[name] = bytearray(
-                json.dumps(document, indent=indent, allow_nan=False) + "\n", "utf-8"
-            )
+            self._files[name] = bytearray(text + "\n", "utf-8")

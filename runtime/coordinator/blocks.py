@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...agents.arrays import Array
 from ...agents.plan import SharedSettings
 from ...agents.transport.frames import Count
 from ...agents.transport.messages import Report
@@ -36,7 +37,15 @@ class BlockAssembler:
         self._receivers = information.receivers
         self.due: dict[str, float] = {}  # the tick of each agent's next report; infinite while it is down
         self._pending: dict[int, dict[str, Report]] = {}
+        # Of an agent that strayed: its name, and its rows of [x, u, y] from the record's end on.
+        self.last_ticks: tuple[str, Array] | None = None
         self.rewind()
+
+    def keep_last_ticks(self, name: str, tick: int, rows: Array) -> None:
+        agent = self._problem.by_name[name]
+        if rows.shape == (tick + 1 - self.due[name], agent.n + agent.m + agent.p):
+            earlier = [each[name].rows for _, each in sorted(self._pending.items()) if name in each]
+            self.last_ticks = name, np.concatenate([*earlier, rows])
 
     def rewind(self) -> None:
         self.due = dict.fromkeys(self._problem.names, self.ticks)
@@ -56,6 +65,7 @@ class BlockAssembler:
             or report.sent.shape != (len(self._out_of[name]), len(Count))
             or report.timing.shape != (count * self._rules.realtime, 2)
             or (report.final is not None and report.final.shape != (agent.n,))
+            or (report.joined_from is not None and report.joined_from.shape != (len(agent.position),))
             or not self._accounts_for_silence(name, report)
             or not all(0 <= number < 2**40 for number in (report.refused, report.clipped, report.missed))
         ):
@@ -133,6 +143,9 @@ class BlockAssembler:
             nominal_cost,
             spending=dict(sorted(spending.items())),
             sync=sync,
+            joined_from={
+                k: each.joined_from for k, each in sorted(reports.items()) if each.joined_from is not None
+            },
         )
 
     def _length(self, tick: int) -> int:

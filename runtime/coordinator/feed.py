@@ -11,7 +11,7 @@ from ..design import Design
 
 class NominalFeed:
     def __init__(self, design: Design, rules: SharedSettings, own: Collection[str] = ()) -> None:
-        """Agents with a controller of the user's `own` get x̄, r and u_r too."""
+        """Agents with a controller of the user's `own`, or heard by one, get x̄, r and u_r too."""
         assert design.nominal
         self._design, self._rules = design, rules
         self._rows, self._reference, self._own = design.nominal.rows, design.nominal.reference, own

@@ -208,6 +208,8 @@ class Lifecycle:
                 self._link_broke(seat, message.source, message.tick)
             case m.Leave():
                 seat.tick = message.tick
+                if message.rows is not None and seat.name in self._seats:
+                    self._assembler.keep_last_ticks(seat.name, message.tick, message.rows)
                 if message.fatal:
                     self.end("failed", f"{seat.title} failed at tick {seat.tick:,}: {message.cause}")
                 else:

@@ -33,6 +33,8 @@ def _filter(problem: Problem, agent: Agent, plant: TickModel, cost: Array) -> Ti
         return problem.source.error(("agents", agent.name, "bias_time"), f"bias_time {cause}", remedy)
 
     assert agent.bias_time
+    if not 1e-6 < agent.bias_time / problem.dt < 1e12:
+        raise refuse(f"of {agent.bias_time:g} s is out of all proportion to the tick", "It is in seconds.")
     if not agent.position:
         raise refuse("holds a position, but the agent has none", "List those states under `position`.")
     entry = _seen_pushes(problem, agent, plant)

@@ -31,6 +31,12 @@ def caveats(sums: Sums) -> list[str]:
         sum(ticks for ticks, _ in sums.last_clipped), 1
     )
     saturated = [problem.names[i] for i in np.flatnonzero(share > 0.5)]
+    distances = {name: float(np.linalg.norm(offset)) for name, offset in sums.joined_from.items()}
+    joined = [
+        f"{name} ({distances[name]:.3g})" for name in sorted(distances, key=lambda name: -distances[name])
+    ]
+    if sums.header.controllers and sums.cost.growing:
+        doubt = "The cost grows through the whole run, so your controller may be unstable."
     candidates = [
         (
             saturated,
@@ -70,6 +76,10 @@ def caveats(sums: Sums) -> list[str]:
             f"{sums.unmeasured.sum():,} measured numbers were missing; the prediction is for none.",
         ),
         (sums.outside, "The prediction is for the linear model, not the outside plants."),
+        (
+            joined,
+            f"The first measurement was this far from the slot for {wording.agents(joined, 5)}.",
+        ),
         (transients, f"{LEFT_OUT} {transients}."),
         (
             settings.noise != 1,

@@ -1,6 +1,7 @@
 """The measured cost of a run and its standard error, in constant memory."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -112,6 +113,14 @@ class CostMeter:
         deviations = self._deviations()
         deviations = deviations / (np.abs(deviations).max(initial=0) or 1)
         return bool(deviations[1:] @ deviations[:-1] > 0.45 * (deviations @ deviations))
+
+    @property
+    def growing(self) -> bool:
+        """Whether each quarter of the run costs over three times the one before."""
+        sums = self._bins[0, self._bins[1] > 0]
+        return len(sums) >= 8 and all(
+            b.mean() > 3 * a.mean() > 0 for a, b in pairwise(np.array_split(sums, 4))
+        )
 
     def doubt(self, memory: float | None) -> str | None:
         """Why the standard error cannot be trusted, for a loop that remembers `memory` ticks."""

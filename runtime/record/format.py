@@ -17,6 +17,7 @@ from ..settings import Settings
 
 FORMAT = 2
 HEADER, SCENARIO, BLOCKS, SUMMARY = "run.json", "scenario.json", "blocks.bin", "summary.json"
+LAST_TICKS = "last_ticks.csv"
 _FRAME = struct.Struct("<QI")  # a block's length and CRC-32
 
 
@@ -68,6 +69,7 @@ class Block:
     nominal_cost: Array | None = None  # of each tick, where there is a nominal
     spending: dict[str, Spending] = field(default_factory=dict[str, Spending])  # by sender, under a tolerance
     sync: Index | None = None  # and the tallies of lock-step's markers
+    joined_from: dict[str, Array] = field(default_factory=dict[str, Array])  # offsets from the slots
 
     @property
     def stop(self) -> int:

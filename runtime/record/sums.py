@@ -38,6 +38,7 @@ class Sums:
         self.absent: set[str] = set()  # from the last block
         # The last blocks' ticks, and each agent's clipped ones.
         self.last_clipped: deque[tuple[int, Index]] = deque(maxlen=2)
+        self.joined_from: dict[str, list[float]] = {}
         self.outside: set[str] = set()
         self.states: dict[str, bytes] = {}
 
@@ -58,6 +59,7 @@ class Sums:
         self.last_clipped.append((len(block.u), block.events[:, CLIPPED]))
         if block.fit is not None:
             self.fit += np.clip(np.nan_to_num(block.fit, nan=np.inf), 0, 1e290)
+        self.joined_from |= {name: offset.tolist() for name, offset in block.joined_from.items()}
         self.outside.update(block.outside)
         if block.outside and (gaps := np.isnan(block.y).sum(axis=0)).any():
             for i, (name, part) in enumerate(self.problem.y_slices.items()):

@@ -80,6 +80,7 @@ class Totals(Sums):
                         )
                     ),
                     "reach": problem.reach if (own := problem.by_name[name].reach) is None else own,
+                    **({"joined_from": self.joined_from[name]} if name in self.joined_from else {}),
                     "down_ticks": self.down[name],
                     "missing_measurements": int(self.unmeasured[i]),
                     "innovation_ratio": float(self.fit[i, 0] / self.fit[i, 1]) if self.fit[i, 1] else None,

@@ -12,10 +12,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from ...agents.arrays import Array
 from ...agents.errors import InputError, SwarmError
-from ..problem import Problem
+from ..problem import Agent, Problem
 from ..resolved import to_document
-from .format import BLOCKS, HEADER, SCENARIO, SUMMARY, Block, Header, frame
+from .format import BLOCKS, HEADER, LAST_TICKS, SCENARIO, SUMMARY, Block, Header, frame
 
 
 def check_free(folder: Path) -> None:
@@ -103,6 +104,7 @@ class Writer:
         try:
             aside = self._set_aside(offset) if self._file.seek(0, os.SEEK_END) > offset else None
             (self.folder / SUMMARY).unlink(missing_ok=True)
+            (self.folder / LAST_TICKS).unlink(missing_ok=True)
             self._file.truncate(offset)
             self._file.seek(offset)
         except OSError as error:
@@ -143,6 +145,13 @@ class Writer:
     def write_summary(self, summary: dict[str, Any]) -> None:
         self._write_json(SUMMARY, summary, indent=1)
 
+    def write_last_ticks(self, agent: Agent, tick: int, rows: Array) -> None:
+        """One agent's [x, u, y] from this tick on, which is where the blocks end."""
+        sizes = zip("xuy", (agent.n, agent.m, agent.p), strict=True)
+        lines = [["tick", *(f"{letter}[{k}]" for letter, size in sizes for k in range(size))]]
+        lines += [[str(at), *map(repr, row)] for at, row in enumerate(rows.tolist(), tick)]
+        self._write_text(LAST_TICKS, "\n".join(map(",".join, lines)))
+
     def close(self) -> None:
         self._file.close()
 
@@ -153,9 +162,12 @@ class Writer:
             self._written_back = end
 
     def _write_json(self, name: str, document: object, indent: int | None) -> None:
+        self._write_text(name, json.dumps(document, indent=indent, allow_nan=False))
+
+    def _write_text(self, name: str, text: str) -> None:
         draft = self.folder / f"{name}.part"
         try:
-            draft.write_text(json.dumps(document, indent=indent, allow_nan=False) + "\n")
+            draft.write_text(text + "\n")
             draft.replace(self.folder / name)
         except OSError as error:
             raise SwarmError(f"cannot write {self.folder / name}: {error.strerror}") from None

@@ -105,6 +105,9 @@ def test_pushes_that_y_cannot_show_are_left_out():
         ({"u_max": "-inf"}, {}, "allows nothing"),
         ({"envelope": [1, 0]}, {}, "must be positive"),
         ({"envelope": [1, math.nan]}, {}, "NaN|finite"),
+        ({"envelope": True}, {}, "not a finite number"),
+        ({"envelope": {"file": "limits.csv"}}, {}, "not a finite number"),
+        ({"bias_time": 1e200}, {}, "out of all proportion"),
         ({"lag": -1}, {}, "lag must be at least 0"),
     ],
 )

@@ -101,7 +101,7 @@ def test_it_has_the_same_delays_losses_rounding_and_limits(fly):
     assert own.verify().plants.error < 1e-12
 
 
-@pytest.mark.parametrize("protocol", ["state", "innovation", "input"])
+@pytest.mark.parametrize("protocol", ["innovation", "input"])
 @pytest.mark.parametrize("estimator", ["delayed", "current"])
 def test_among_optimal_agents_it_hears_their_estimates(fly, protocol, estimator):
     class Echo(Alone):
@@ -113,7 +113,7 @@ def test_among_optimal_agents_it_hears_their_estimates(fly, protocol, estimator)
     problem = swarmlqg.build(agents, edges, {"Q": 5 * np.eye(4) - 1, "R": np.eye(4)}, estimator=estimator)
     run = fly(problem, ticks=300, protocol=protocol, controllers={3: Echo})
     links = [link["from"] + link["to"] for link in run.summary["links"]]
-    assert links == ["01", "02", "12", "13", "23"]
+    assert links == ["01", "02", "10", "12", "13", "20", "21", "23"]
     assert np.abs(100 * run.u["3"] - run.x["1"]).max() < (0.002 if estimator == "current" else 0.5)
     assert run.summary["cost"]["optimal"] == swarmlqg.design(problem).costs.optimal
     result = run.verify()
@@ -151,6 +151,7 @@ def faulty(**members):
         (faulty(message_size=1.5), "needs a `message_size`"),
         (faulty(message=None), r"has no message\(\) method"),
         (faulty(message=lambda *_: [1, 2]), r"message\(\) must return 1 numbers"),
+        (faulty(control=lambda *_: None), "returned nothing"),
         (faulty(control=lambda *_: np.nan), r"control\(\) returned NaN"),
         (faulty(control=lambda *_: {}["x"]), r"its controller's control\(\) raised KeyError"),
         (faulty(control=lambda *_: time.sleep(99)), r"its controller hung in control\(\)"),
@@ -168,6 +169,7 @@ def test_a_fault_names_the_agent_and_the_controller(fly, factory, words):
         ({"controllers": {7: Alone}}, "a controller for agent 7"),
         ({"controllers": {"*": "nowhere:Nothing"}}, "cannot load the controller"),
         ({"controllers": {"*": Alone}, "on_failure": "restart"}, "cannot go back"),
+        ({"controllers": {1: Alone}, "protocol": "state"}, "state protocol cannot serve a mix"),
         ({"controllers": {1: Alone}, "tolerance": 0.01}, "tolerance cannot serve a mix"),
     ],
 )
@@ -186,3 +188,28 @@ def test_the_command_sets_it_beside_the_optimum(tmp_path):
     assert "Yours swarmlqg.controllers:Consensus(gain=1), for all" in text
     assert "predicted to cost 8.557340 with 12" in text
     assert swarmlqg.open_run(tmp_path / "run").report().exists()
+
+
+@pytest.mark.parametrize("estimator", ["delayed", "current"])
+def test_an_optimal_neighbour_speaks_of_its_error_from_the_reference(fly, estimator):
+    class Echo(Alone):
+        def control(self, now, messages):
+            return messages["a"][:2]
+
+    agents = {"a": {"model": "uav", "x0": [-3, 1, 0, 0]}, "b": {"model": "uav"}}
+    problem = swarmlqg.build(agents, [("a", "b")], route=[[0, 0, 0], [9, 4, 2]], estimator=estimator)
+    run = fly(problem, ticks=600, noise=0, controllers={"b": Echo})
+    np.testing.assert_allclose(run.u["b"], (run.x["a"] - run.r["a"])[:, :2], atol=1e-9)
+
+
+def test_the_last_car_may_be_yours_behind_a_free_leader(fly):
+    braking = swarmlqg.load("braking")
+    mixed, optimal = (fly(braking, controllers=each) for each in ({"car4": partial(CACC, headway=1)}, {}))
+    np.testing.assert_allclose(mixed.x["car3"], optimal.x["car3"], atol=1e-9)
+    assert (mixed.x["car3"] - mixed.x["car4"])[:, 0].min() > 5
+
+
+def test_a_slow_divergence_is_told_and_the_plants_verify(fly):
+    run = fly(lags(), ticks=200, controllers={"*": faulty(control=lambda _, now, __: 1.3 * now.y)})
+    assert any("may be unstable" in text for text in run.summary["caveats"])
+    assert (run.verify().ok, run.verify().partial) == (True, True)

@@ -71,10 +71,10 @@ def test_a_simulator_of_the_model_flies_like_the_built_in_one(fly, edges, protoc
     assert_same_flight(fly(problem, ticks=300, simulator=World), fly(problem, ticks=300))
 
 
-def test_a_route_to_a_horizon_in_world_coordinates(fly):
+def test_a_route_to_a_horizon_in_measures_in_world(fly):
     class Outdoors(World):
-        world_coordinates = True
-        angles = {"1": [1]}  # noqa: RUF012
+        measures_in_world = True
+        wrapping_channels = {"1": [1]}  # noqa: RUF012
 
         def measure(self):
             turns = {"1": [0, 4 * np.pi]}
@@ -143,7 +143,10 @@ def failing(method, fault):
         (failing("measure", lambda: {"0": [1]}), r"failed at tick 20: its measure\(\) left out agent 1"),
         (failing("state", lambda: [1]), r"failed at tick 20: its state\(\) must return a mapping"),
         (failing("step", lambda: os.kill(os.getpid(), signal.SIGSTOP)), "was silent for 3 s"),
-        (type("Round", (World,), {"angles": [7]}), "failed at tick 0: for agent 0, its plant's `angles`"),
+        (
+            type("Round", (World,), {"wrapping_channels": [7]}),
+            "failed at tick 0: for agent 0, its plant's `wrapping_channels`",
+        ),
     ],
 )
 def test_a_fault_of_the_simulator_is_blamed_on_it_and_it_is_closed(fly, tmp_path, simulator, message):

@@ -1,6 +1,7 @@
 """Vehicles that are not the model: steady pushes, slow actuators, gaps in y, limits, and a start far away."""
 
 import math
+import os
 import sys
 
 import cloudpickle
@@ -180,7 +181,9 @@ def test_without_a_true_state_the_envelope_goes_by_the_estimate(fly):
 
 
 def test_a_quadrotor_joins_from_three_metres_away_and_nobody_chases_it(fly):
-    agents = {name: {"model": "crazyflie", "join_time": 4, "envelope": 0.5} for name in "ab"}
+    agents = {
+        name: {"model": "crazyflie", "join_time": 4, "envelope": [0.5] * 6 + [None] * 6} for name in "ab"
+    }
     problem = swarmlqg.build(agents, [("a", "b")], estimator="current")
 
     def misplaced(spec):
@@ -223,7 +226,7 @@ def test_joining_waits_for_the_first_position(fly):
 
 def test_world_coordinates_and_wrapped_angles_give_the_same_flight(fly):
     class InTheWorld(linear()):
-        world_coordinates, angles = True, (0,)
+        measures_in_world, wrapping_channels = True, (0,)
 
         def state(self):
             x = self.x + self.spec.slot_state
@@ -237,6 +240,78 @@ def test_world_coordinates_and_wrapped_angles_give_the_same_flight(fly):
     assert_same_flight(fly(problem, plants={"*": InTheWorld}), fly(problem))
     with pytest.raises(swarmlqg.RunFailed, match="world coordinates, so it needs a `slot`"):
         fly(carts(slot=None), plants={0: InTheWorld})
-    InTheWorld.angles = [2]
-    with pytest.raises(swarmlqg.RunFailed, match="`angles` must list channels of y from 0 to 1"):
+    InTheWorld.wrapping_channels = [2]
+    with pytest.raises(swarmlqg.RunFailed, match="`wrapping_channels` must list channels of y from 0 to 1"):
         fly(problem, plants={0: InTheWorld})
+
+
+@pytest.mark.parametrize(("plants", "tick"), [({}, 1400), ({"*": linear()}, 300)])
+def test_the_ticks_that_led_out_of_the_envelope_are_kept(fly, plants, tick):
+    keys = {"disturbances": [{"agent": 0, "at": tick / 100, "kick": [0.9, 0]}]}
+    whole = fly(carts(keys=keys), tick + 1, plants=plants)
+    with pytest.raises(swarmlqg.RunFailed) as failure:
+        fly(carts(keys=keys, envelope=[0.5, None]), 2000, plants=plants)
+    kept = np.loadtxt(failure.value.path / "last_ticks.csv", delimiter=",", skiprows=1)
+    start = len(swarmlqg.open_run(failure.value.path).t)
+    assert kept[:, 0].tolist() == list(range(start, tick + 1))
+    assert (kept[:, 1:] == np.hstack([whole.x["0"], whole.u["0"], whole.y["0"]])[start:]).all()
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"envelope": [0.5, 2]}, r"x\[1\] would reach 5.6.*envelope of 2"),
+        ({"u_max": 5}, "an input would reach"),
+    ],
+)
+def test_a_join_that_is_too_hasty_does_not_start(fly, keys, words):
+    with pytest.raises(swarmlqg.RunFailed, match=f"agent 0 failed at tick 0: it is 3 from its slot.*{words}"):
+        fly(carts(first={"x0": [3, 0]}, join_time=1, **keys), noise=0)
+
+
+def test_joining_does_not_take_undeclared_world_coordinates_for_an_offset(fly):
+    with pytest.raises(swarmlqg.RunFailed, match="world's origin"):
+        fly(carts(join_time=3), plants={1: linear(start=[15.01, 0])})
+
+
+def test_joining_needs_only_one_of_two_position_sensors(fly):
+    problem = carts(first={"x0": [1, 0]}, C=[[1, 0], [1, 0]], join_time=3)
+    run = verified(fly(problem, plants={"*": with_gaps(lambda _: [1])}))
+    assert run.summary["agents"]["0"]["joined_from"] == pytest.approx(run.y["0"][0, :1])
+    assert abs(run.x["0"][-1, 0]) < 0.2
+
+
+def test_the_bundled_quadrotor_has_the_actuators_that_the_scenario_states(fly):
+    agent = {"model": "crazyflie", "lag": 0.072, "latency": 0.01, "x0": [0.01] + [0] * 11}
+    problem = swarmlqg.build({"a": agent})
+    linearised, nonlinear = (
+        fly(problem, 200, noise=0, plants=each).x["a"] for each in ({}, {"a": Crazyflie})
+    )
+    np.testing.assert_allclose(nonlinear[:, 0], linearised[:, 0], atol=1e-4)
+
+
+def test_null_switches_off_a_key_of_the_model():
+    model = CART | {"position": [0], "u_max": 1, "envelope": 1, "bias_time": 1, "join_time": 1}
+    off = dict.fromkeys(["u_max", "envelope", "bias_time", "join_time"])
+    agents = {"a": {}, "b": off}
+    a, b = swarmlqg.build(agents, [], {"Q": 1, "R": 1}, model="cart", models={"cart": model}).agents
+    assert all(np.all(getattr(a, key) == 1) and not getattr(b, key) for key in off)
+
+
+def test_a_plant_that_exits_has_failed_and_its_close_survives_a_dead_terminal(fly, tmp_path):
+    class Leaving(linear()):
+        angles = (0, 0, 0)  # a name of its own, which means nothing to us
+
+        def apply(self, u):
+            reader, writer = os.pipe()
+            os.close(reader)
+            os.dup2(writer, 1)
+            sys.exit("battery low")
+
+        def close(self):
+            print("landing", flush=True)
+            (tmp_path / "landed").touch()
+
+    with pytest.raises(swarmlqg.RunFailed, match=r"apply\(\) raised SystemExit: battery low"):
+        fly(carts(), plants={1: Leaving}, on_failure="continue")
+    assert (tmp_path / "landed").exists()

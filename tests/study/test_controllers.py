@@ -2,11 +2,14 @@
 
 import json
 from functools import partial
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import swarmlqg
 from support import launch
+from swarmlqg.launch.study.factories import fingerprint
 
 CONSENSUS = "swarmlqg.controllers:Consensus"
 
@@ -62,3 +65,10 @@ def test_the_command_finds_a_controller_here_and_sees_it_change(carts, tmp_path)
     assert launch(*command, cwd=tmp_path).stderr.count("holds 2 of the 2 runs already") == 1
     (tmp_path / "own.py").write_text(OWN.replace("0.5", "0.25"))
     assert "holds another study" in launch(*command, cwd=tmp_path, code=2).stderr
+
+
+def test_arguments_of_another_modules_class_count_by_what_they_hold():
+    first, again, other = (
+        fingerprint(partial(dict, K=SimpleNamespace(D=np.array([gain])))) for gain in (4.0, 4.0, 30.0)
+    )
+    assert first == again != other

@@ -206,7 +206,7 @@ def test_commands_are_turned_into_the_robots_frame_and_none_follows_close(robots
 def test_without_a_twist_the_input_goes_as_it_is(robots, connect):
     robot = robots("/any", "array")
     plant = connect("left-1 é", namespace="/any", safe=[3, 4], world=False)
-    assert not plant.world_coordinates
+    assert not plant.measures_in_world
     plant.apply(np.array([1.0, 2.0]))
     until(lambda: robot.commands)
     plant.close()

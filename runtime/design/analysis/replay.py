@@ -5,7 +5,7 @@ runs in observer form: each agent's Kalman filter is fed the recorded y and u, a
 drive that agent's η loop. Both are stable.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -29,8 +29,11 @@ _FEW_STATES = 48  # up to here a scan by doubling is quicker than a loop over th
 class Replay:
     """The whole swarm's controller, fed a record from tick 0 on."""
 
-    def __init__(self, design: Design, *, rounded: bool = False) -> None:
-        """Under a tolerance, `rounded` says that messages were narrower than float64."""
+    def __init__(self, design: Design, *, rounded: bool = False, without: Collection[str] = ()) -> None:
+        """Under a tolerance, `rounded` says that messages were narrower than float64.
+
+        It does `without` the news of these agents.
+        """
         if design.costs.predicted is None:
             raise SwarmError(
                 "a delay-blind run cannot be replayed: its agents act on stale messages, "
@@ -39,7 +42,9 @@ class Replay:
         self._nominal, self._tick = design.nominal, 0
         self._measure = block_diag([model.C for model in design.models.values()], format="csr")
         with one_thread():
-            self._sources = [_Source(design, name, rounded) for name in design.problem.names]
+            self._sources = [
+                _Source(design, name, rounded) for name in design.problem.names if name not in without
+            ]
         self._held = {s.name: s.response for s in self._sources if isinstance(s.response, HeldResponse)}
 
     @property
@@ -101,12 +106,18 @@ class _Source:
         if not (join := self._join):
             return path
         if self._joined is None:
-            telling = join.locate.any(axis=0)
-            whole = np.flatnonzero(np.isfinite(y[:, telling]).all(axis=1))
-            y[: whole[0] if len(whole) else len(y), telling] = np.nan
-            if not len(whole):
+            for row, measured in enumerate(y):
+                seen = join.seen * np.isfinite(measured)[:, None]
+                if np.linalg.matrix_rank(seen) == seen.shape[1]:
+                    weighted = seen.T * join.weights
+                    self._joined = (
+                        tick + row,
+                        np.linalg.solve(weighted @ seen, weighted @ np.nan_to_num(measured)),
+                    )
+                    break
+                measured[np.abs(join.seen).max(axis=1) > 0] = np.nan
+            else:
                 return path
-            self._joined = tick + int(whole[0]), join.locate @ np.nan_to_num(y[whole[0]])
         start, offset = self._joined
         ages = np.arange(tick - start, tick - start + len(y))
         on_path = (ages >= 0) & (ages < len(join.rows))

@@ -45,16 +45,15 @@ def _path(problem: Problem, agent: Agent, model: TickModel, cost: Array) -> Join
         )
     seen = model.C @ rest[:n]
     seen[np.abs(seen) < 1e-12 * np.abs(model.C).sum(axis=1, keepdims=True)] = 0
-    weighted = seen / (np.diag(model.V) + 1e-12 * (np.diag(model.V).max() or 1))[:, None]
     if np.linalg.matrix_rank(seen) < len(agent.position):
         raise refuse("needs one measurement to tell the position, and this C does not", "Use `P0` instead.")
     path = _smoothest(model, cost[n:, n:], rest, ticks)
     if path is None:
         raise refuse(f"of {ticks:,} ticks is too short to reach the slot", "It is in seconds: lengthen it.")
-    locate = np.linalg.solve(weighted.T @ seen, weighted.T)
+    weights = 1 / (np.diag(model.V) + 1e-12 * (np.diag(model.V).max() or 1))
     x, u = path[:, :n], path[:, n:]
     own = problem.stated.by_name[agent.name].n
-    return JoinPath(locate=locate, rows=np.concatenate([model.C @ x, u, x[:, :own]], axis=1))
+    return JoinPath(seen=seen, weights=weights, rows=np.concatenate([model.C @ x, u, x[:, :own]], axis=1))
 
 
 def _smoothest(model: TickModel, R: Array, rest: Array, ticks: int) -> Array | None:

@@ -100,10 +100,11 @@ def _print_silence(summary: dict[str, Any]) -> None:
         sum(link["sent"]["messages"] for link in links),
         sum(link["refreshes"] for link in links),
     )
-    share = cost["silence"] / (cost["optimal"] or 1)
+    share = cost["silence"] / (cost["optimal"] - cost["nominal"] or 1)
+    whole = "the optimum less the nominal" if cost["nominal"] else "the optimum"
     out.print(
         f"Silence   adds {_figure(cost['silence'])} to the prediction: {share:.3%} "
-        f"of the optimum, with {settings['tolerance']:.3%} allowed\n"
+        f"of {whole}, with {settings['tolerance']:.3%} allowed\n"
         f"          {sent / max(len(links) * summary['ticks'], 1):.1%} of the messages were sent, "
         f"{refreshes:,} of them only to refresh a link after {settings['refresh']:g} s"
     )

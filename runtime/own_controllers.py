@@ -68,9 +68,8 @@ class Wiring(Information):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         cut = [j for j in self.names if j not in self.own and set(self._designed.senders[j]) & set(self.own)]
-        return (
-            f"the optimal design of {wording.agents(cut, 5)} counts on news that your controller does not send",
-        ) * bool(cut)
+        text = f"the design of {wording.agents(cut, 5)} counts on news that your controller does not send"
+        return (text,) if cut else ()
 
     def topic(self, source: str, target: str) -> int:
         """All listeners share the last."""

@@ -31,6 +31,7 @@ class HoldingSubscriber(Subscriber):
         self._coming: deque[tuple[int, bytes, int]] = deque()  # the tick, payload and size of each
         self._told = -1  # the tick up to which the sender has spoken
         self._closed = -1  # and that of its last marker
+        self._stale = 0  # ticks in a row with nothing to hold
         self._counted = 0  # messages in the sender's block
 
     def awaited(self) -> int | None:
@@ -58,9 +59,11 @@ class HoldingSubscriber(Subscriber):
                 self._payload += len(payload)
         gone = self._socket is None and self._told < tick
         if not gone and tick - self._last[0] < self.link.refresh:
+            self._stale = 0
             return self._last[1]
-        # A simulated loss has been counted as that.
-        self.late += gone or not self._losses
+        # One message is late for each refresh that is due. A simulated loss has been counted as that.
+        self.late += (gone or not self._losses) and not self._stale % self.link.refresh
+        self._stale += 1
         return None
 
     def _read_in_step(self, tick: int) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from json import dumps
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -53,6 +53,9 @@ def links(
     )
     information = Information(problem)
     notes = list(information.notes)
+    if problem.tolerance:
+        problem = replace(problem, tolerance=0.0)
+        notes.append("the tolerance is left out: costs and bytes are for a message at every tick")
     protocol = choose_protocol(Conditions(problem=problem, information=information), notes)
     with Display() as display:
         values = link_values(

@@ -1,6 +1,7 @@
 """The runs as a figure: the protocols side by side, or cost against bits a second."""
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -92,14 +93,17 @@ def _draw_frontier(
     lines: list[Line2D] = []
     for (reach, points), colour in zip(curves.items(), cycle(_REACH_COLOURS)):
         bits, cost, _, tolerance = np.array(points).T
-        label = f"reach {reach}, tolerance {100 * tolerance[0]:g} to {100 * tolerance[-1]:g}%"
+        for at, share in zip(zip(bits, cost, strict=True), tolerance, strict=True):
+            style: dict[str, Any] = {"color": colour, "fontsize": "x-small", "ha": "center"}
+            axes.annotate(f"{100 * share:g}%", at, (0, -11), textcoords="offset points", **style)
+        narrow = next((f" ({row.precision} above 0%)" for row in rows if row.tolerance and row.measured), "")
         lines += axes.plot(
             bits,
             cost,
             "--D",
             color=colour,
             markersize=4,
-            label=label if len(points) > 1 else f"reach {reach}",
+            label=f"reach {reach}, by tolerance{narrow}",
         )
     return lines, [point for points in curves.values() for point in points]
 

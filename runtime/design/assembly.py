@@ -109,9 +109,7 @@ def steady_design(
         nominal=nominal,
         time_constants=time_constants(gains, models, filters),
         joins=join_paths(problem, models),
-        send_rules=send_rules(
-            synthesis, information, gains, gains.optimal + (nominal.cost if nominal else 0)
-        ),
+        send_rules=send_rules(synthesis, information, gains),
     )
     if not biased or predicted is None:
         return result

@@ -11,18 +11,21 @@ from ..problem import Problem
 from .solvers.regulators import indices
 from .synthesis import GainSet, Synthesis
 
-_REFRESH = 100  # ticks
+_REFRESH, _NEVER = 100, 2**40  # ticks
 
 
 def refresh_ticks(problem: Problem) -> int:
     """The most ticks from one message on a link to the next."""
-    return _REFRESH if problem.refresh is None else max(math.floor(problem.refresh / problem.dt + 1e-9), 1)
+    if problem.refresh is None:
+        return _REFRESH
+    return max(math.floor(min(problem.refresh / problem.dt + 1e-9, _NEVER)), 1)
 
 
-def send_rules(
-    synthesis: Synthesis, information: Information, gains: GainSet, optimal: float
-) -> dict[str, SendRule]:
-    """For each agent that has receivers. They share the tolerance by their numbers of links."""
+def send_rules(synthesis: Synthesis, information: Information, gains: GainSet) -> dict[str, SendRule]:
+    """For each agent that has receivers. They share the tolerance by their numbers of links.
+
+    It is a share of what the noise costs. No message changes the cost of a route.
+    """
     problem = synthesis.problem
     if not problem.tolerance:
         return {}
@@ -36,7 +39,7 @@ def send_rules(
         for name, receivers in information.receivers.items()
         if receivers
     }
-    each, rules = problem.tolerance * optimal / max(sum(links.values()), 1), dict[str, SendRule]()
+    each, rules = problem.tolerance * gains.optimal / max(sum(links.values()), 1), dict[str, SendRule]()
     for name, count in links.items():
         audience, regulator, m = information.audience[name], gains.regulators[name], problem.by_name[name].m
         order, inputs = indices(regulator.x_slices, audience), indices(problem.u_slices, audience)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...agents.transport.frames import Count
 from .. import wording
+from ..design.silence import refresh_ticks
 from .sums import Sums
 
 LEFT_OUT = "The prediction leaves out"
@@ -105,8 +106,14 @@ def _on_silence(sums: Sums) -> list[tuple[object, str]]:
         "a filter with `bias_time` is not the optimal one": any(a.bias_time and a.m for a in problem.agents),
     }
     why = " and ".join(what for what, holds in breaches.items() if holds)
-    allowed = problem.tolerance * (sums.header.costs["optimal"] or 0)
+    optimal, nominal, isolated = (sums.header.costs.get(key) for key in ("optimal", "nominal", "isolated"))
+    allowed = problem.tolerance * ((optimal or 0) - (nominal or 0))
     return [
+        (
+            sums.silence and isolated and sums.silence > isolated - (optimal or 0),
+            "Silence cost more than the links save, so having none would be better. Lower the tolerance.",
+        ),
+        (refresh_ticks(problem) == 1, "`refresh` is under two ticks, so every message was sent."),
         (
             why,
             f"The certificate for silence does not apply, as {why}: its figure is only the senders' account.",

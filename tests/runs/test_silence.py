@@ -114,7 +114,11 @@ def test_it_composes_with_outside_plants_routes_limits_and_a_free_leader(fly):
     assert_same_flight(fly(problem, ticks=400), verified(fly(problem, ticks=400, plants={"*": linear()})))
     agents = {k: {"model": "uav", "lag": 0.05, "u_min": -2, "u_max": 2} for k in range(3)}
     routed = swarmlqg.build(agents, CHAIN, route=[[0, 0, 0], [5, 1, 1]], tolerance=0.02)
-    assert fly(routed, ticks=400).verify().plants.error < 1e-12
+    run = fly(routed, ticks=400, tolerance=0.001)
+    assert run.verify().plants.error < 1e-12
+    cost = run.summary["cost"]
+    assert 0 < cost["silence"] <= 0.001 * (cost["optimal"] - cost["nominal"])
+    assert not total(fly(replace(problem, refresh=1e30), ticks=200, noise=0), "messages")
     verified(fly(swarmlqg.load("braking", tolerance=0.02)))
 
 
@@ -132,7 +136,7 @@ def test_a_restart_gives_the_same_bits(swarm, fly, five_node, tmp_path, fault):
 def test_a_dead_sender_is_not_held_for_ever(swarm, tmp_path):
     words = "--gains=sampled", "--tolerance=0.02", "--ticks=5000", "--on-failure=continue"
     summary = swarm(*words, faults="1:kill:1500").finish().summary
-    assert all(link["late"] > 3000 for link in summary["links"] if link["from"] == "1")
+    assert all(30 < link["late"] < 45 for link in summary["links"] if link["from"] == "1")
     assert any("certificate for silence does not apply" in text for text in summary["caveats"])
 
 

@@ -15,6 +15,7 @@ from .bias import bias_filters, share_with_bias
 from .checks.features import check_features
 from .checks.size import check_nominal
 from .gains import Estimated, TickFilter
+from .lower_bounds import steady_lower_bounds
 from .missions.horizon import HorizonSolution, solve_horizon
 from .missions.joining import join_paths
 from .missions.nominal import Nominal
@@ -27,7 +28,6 @@ from .solvers.regulators import indices
 from .solvers.riccati import lyapunov
 from .solvers.threads import one_thread
 from .synthesis import GainSet, Progress, Synthesis
-from .yardsticks import steady_yardsticks
 
 
 def design(
@@ -82,7 +82,7 @@ def steady_design(
     filters = per_model(problem, tick_filter) | biased
     responses, notes = gains.responses, information.notes + actuator_notes(problem) + gains.notes
     nominal = route_nominal(per_tick, ticks)
-    beside = steady_yardsticks(synthesis, information, gains)
+    beside = steady_lower_bounds(synthesis, information, gains)
     if delay_blind and information.delayed:
         responses = {
             name: synthesis.response_gains(name, gains.regulators[name], dict.fromkeys(audience, 0))

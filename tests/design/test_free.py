@@ -15,8 +15,8 @@ from swarmlqg.agents.errors import InputError
 from swarmlqg.launch.scenario import load
 from swarmlqg.runtime.design import design
 from swarmlqg.runtime.design.analysis.realizations import reduced_innovation
+from swarmlqg.runtime.design.lower_bounds import steady_lower_bounds
 from swarmlqg.runtime.design.synthesis import Synthesis
-from swarmlqg.runtime.design.yardsticks import steady_yardsticks
 from swarmlqg.runtime.information import Information
 
 from .problems import agent, assert_close, closed_loop, cost_matrix, formation, problem, stacked, tree, uav
@@ -133,7 +133,7 @@ def test_gains_and_cost_are_the_limit_of_the_recursion(case, kind):
             assert np.linalg.matrix_rank(Z) == Z.shape[1] == on_boundary
             assert np.abs(loop @ Z - Z @ Lambda).max() < 1e-10 * np.abs(Z).max()
     assert gains.optimal == pytest.approx(cost, rel=1e-8)
-    assert steady_yardsticks(synthesis, Information(p), gains).centralized <= gains.optimal * (1 + 1e-12)
+    assert steady_lower_bounds(synthesis, Information(p), gains).centralized <= gains.optimal * (1 + 1e-12)
 
 
 def running_cost(p, result):

@@ -13,7 +13,7 @@ from scipy.linalg import solve_discrete_are
 import swarmlqg
 from support import launch, reference, scenario
 from swarmlqg.agents.errors import InputError
-from swarmlqg.runtime.design import design, yardsticks
+from swarmlqg.runtime.design import design, lower_bounds
 from swarmlqg.runtime.design.analysis.links import link_values
 from swarmlqg.runtime.design.analysis.realizations import reduced_innovation
 from swarmlqg.runtime.design.checks.refusals import check_assumptions
@@ -141,7 +141,7 @@ def test_many_unlike_agents_get_the_gains_that_scipy_finds_one_by_one():
 
 
 def test_only_a_reach_lets_costs_be_left_out(monkeypatch):
-    monkeypatch.setattr(yardsticks, "_SECONDS", 0)
+    monkeypatch.setattr(lower_bounds, "_SECONDS", 0)
     assert design(chain(4, reach=1)).costs.centralized is None
     assert design(replace(chain(4), edges=())).costs.centralized > 0
 

@@ -11,8 +11,22 @@ from swarms import linear
 # What a refusal may be about. Any other is a combination that should have worked.
 REFUSALS = (
     "state protocol cannot serve|needs sampled gains|cannot allow for the delays|cannot follow a route"
-    "|cost is infinite|outside plant cannot go back"
+    "|cost is infinite|cannot go back|is for steady gains|tolerance cannot serve"
 )
+FIRST_VEHICLE = 1000  # seeds from here on draw the keys for vehicles and radios too
+
+
+def alone():
+    class Alone:
+        message_size = 0
+
+        def __init__(self, spec):
+            self.F = spec.F
+
+        def control(self, now, messages):
+            return now.u_r + self.F @ (now.estimate - now.r)
+
+    return Alone
 
 
 def draw(seed):
@@ -58,6 +72,18 @@ def draw(seed):
         | maybe(0.3, on_failure=str(rng.choice(["restart", "continue"])))
         | maybe(0.15, transport="tcp", curve=True)
     )
+    if seed >= FIRST_VEHICLE:
+        for agent in agents.values():
+            agent |= (
+                maybe(0.3, lag=0.1) | maybe(0.3, latency=0.1) | maybe(0.1, reach=1) | maybe(0.3, envelope=1e4)
+            )
+            agent |= maybe(0.2, bias_time=2) | maybe(0.2, join_time=2) | maybe(0.2, u_min=-1e4)
+        keys |= maybe(0.4, tolerance=0.05, refresh=0.5) | maybe(0.3, reach=int(rng.integers(3)))
+        options |= maybe(0.2, controllers={str(rng.choice(["b", "c"])): alone()})
+        if rng.random() < 0.7:  # most of the above would be refused
+            keys = {key: value for key, value in keys.items() if key not in ("horizon", "gains")}
+            cost.pop("terminal", None)
+            options |= {"protocol": str(rng.choice(["innovation", "input"]))}
     return (agents, edges, cost), keys, options
 
 
@@ -69,7 +95,9 @@ def outcome(fly, seed):
         return refusal
 
 
-@pytest.mark.parametrize("seeds", np.arange(48).reshape(4, -1).tolist(), ids=lambda seeds: str(seeds[0]))
+@pytest.mark.parametrize(
+    "seeds", np.r_[:48, 1000:1036].reshape(7, -1).tolist(), ids=lambda seeds: str(seeds[0])
+)
 def test_each_verifies_or_is_refused_by_name(fly, seeds):
     verified = 0
     for seed in seeds:
@@ -80,7 +108,7 @@ def test_each_verifies_or_is_refused_by_name(fly, seeds):
         result = run.verify()
         lost = any(link["lost"] for link in run.summary["links"])
         assert result.ok or (lost and "no agent's inputs can be checked" in result.reason), (seed, result)
-        assert lost or not result.unchecked_inputs, seed
+        assert lost or set(result.unchecked_inputs) <= set(run.summary.get("controllers", ())), seed
         assert swarmlqg.load(run.path / "scenario.json").has_route == run.problem.has_route
         verified += result.ok
     assert verified >= len(seeds) / 3

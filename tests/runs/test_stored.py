@@ -36,3 +36,12 @@ def test_a_run_of_format_2_opens_verifies_and_resumes(tmp_path):
     resumed = swarmlqg.resume(shutil.copytree(DATA / "format_2" / "mission_cut", tmp_path / "run"))
     assert resumed.summary["first_tick"] == 1024
     assert_same_flight(resumed, whole)
+
+
+def test_a_run_with_slow_actuators_a_join_and_a_tolerance_opens_verifies_and_resumes(tmp_path):
+    whole = swarmlqg.open_run(DATA / "format_2" / "vehicles")
+    assert (whole.summary["status"], whole.verify().ok) == ("complete", True)
+    resumed = swarmlqg.resume(shutil.copytree(DATA / "format_2" / "vehicles_cut", tmp_path / "run"))
+    assert resumed.summary["first_tick"] == 1024
+    assert_same_flight(resumed, whole)
+    assert resumed.summary["cost"] == pytest.approx(whole.summary["cost"])

@@ -11,13 +11,13 @@ from ..actuators import actuator_notes, with_actuators
 from ..assembly import horizon_design, steady_design
 from ..checks.features import check_horizon, needs_sampled_gains
 from ..checks.size import check_nominal
+from ..lower_bounds import steady_lower_bounds
 from ..missions.horizon import solve_horizon
 from ..missions.notes import mission_notes
 from ..result import Costs, Design
 from ..sampling import tick_models
 from ..solvers.threads import one_thread
 from ..synthesis import GainSet, Progress, Synthesis
-from ..yardsticks import steady_yardsticks
 from .predicted import predicted_cost, unstable_tick
 
 _MANY_AGENTS = 500
@@ -102,7 +102,7 @@ def _steady(problem: Problem, information: Information, progress: Progress | Non
         predicted = _predicted(problem, gains)
         if predicted is None and sampled:
             notes.append(str(unstable_tick(problem, gains)))
-        beside = steady_yardsticks(syntheses[kind], information, gains)
+        beside = steady_lower_bounds(syntheses[kind], information, gains)
         notes += beside.notes
         costs = Costs(
             gains.optimal, beside.centralized, gains.isolated, predicted, unlimited=beside.unlimited

@@ -15,10 +15,10 @@ from ....agents.choices import Estimator
 from ....agents.plan import GainSchedule
 from ...information import Information
 from ...problem import Problem
+from ..lower_bounds import LowerBounds
 from ..sampling import TickModel, tick_models
 from ..solvers.effort import Effort, stepping
 from ..synthesis import Progress
-from ..yardsticks import Yardsticks
 from .nominal import Nominal
 from .sweeps import MOST_BYTES, FilterSweep, RegulatorSweep, Team, TooLong, sweep_filter, sweep_regulator
 
@@ -33,7 +33,7 @@ class HorizonSolution:
     F0: dict[str, Array]  # its first gain for working alone
     nominal: Nominal
     optimal: dict[Estimator, float]
-    beside: Yardsticks
+    beside: LowerBounds
     isolated: float
 
 
@@ -112,7 +112,7 @@ class _Horizon:
             F0=F0,
             nominal=Nominal(problem, everyone, whole, self._ticks),
             optimal=optimal,
-            beside=Yardsticks.within_effort(information, effort, optimal[estimator], centralized, unlimited),
+            beside=LowerBounds.within_effort(information, effort, optimal[estimator], centralized, unlimited),
             isolated=isolated,
         )
 

@@ -13,7 +13,7 @@ _MOST_LINKS = 200_000  # more are not even listed
 
 
 @dataclass(frozen=True)
-class Yardsticks:
+class LowerBounds:
     """Each is None if it is left out, and the notes then say why."""
 
     centralized: float | None
@@ -28,7 +28,7 @@ class Yardsticks:
         optimal: float,
         centralized: Callable[[], float],
         unlimited: Callable[[Information], float],
-    ) -> "Yardsticks":
+    ) -> "LowerBounds":
         if not information.graph.bounded:
             return cls(centralized(), optimal)
 
@@ -57,7 +57,7 @@ class Yardsticks:
         return cls(*found, tuple(notes))
 
 
-def steady_yardsticks(synthesis: Synthesis, information: Information, gains: GainSet) -> Yardsticks:
+def steady_lower_bounds(synthesis: Synthesis, information: Information, gains: GainSet) -> LowerBounds:
     problem, effort = synthesis.problem, synthesis.regulators.effort
 
     def centralized() -> float:
@@ -78,4 +78,4 @@ def steady_yardsticks(synthesis: Synthesis, information: Information, gains: Gai
             shares[name] = synthesis.response_gains(name, regulator, wider.delays_from(name)).cost
         return sum(shares.values(), synthesis.floor)
 
-    return Yardsticks.within_effort(information, effort, gains.optimal, centralized, unlimited)
+    return LowerBounds.within_effort(information, effort, gains.optimal, centralized, unlimited)

@@ -50,13 +50,13 @@ def free_port():
 class Command:
     """`launch ARGS` in the background, with its own temporary folder."""
 
-    def __init__(self, cwd, *args, faults="", env=(), prefix=(), limits=(), **options):
+    def __init__(self, cwd, *args, faults="", env=(), prefix=(), limits=(), host=None, **options):
         self.cwd = cwd
         self.temp = Path(tempfile.mkdtemp(dir="/tmp"))
         self._logs = Path(tempfile.mkdtemp(dir=cwd))
         # An agent's faults are put in as Python starts.
         cold = env or prefix or options or (faults and args[0] == "agent")
-        assert not (cold and limits)
+        assert not (cold and (limits or host))
         env = os.environ | {"TMPDIR": str(self.temp)} | dict(env)
         if faults:
             env |= {
@@ -66,7 +66,7 @@ class Command:
             }
         with (self._logs / "out").open("w") as out, (self._logs / "err").open("w") as err:
             command = [*prefix, LAUNCH, *map(str, args)]
-            start = partial(WarmLaunch, limits=limits)
+            start = partial(WarmLaunch, limits=limits, host=host)
             if cold:
                 start = partial(subprocess.Popen, start_new_session=True, **options)
             self.process = start(command, cwd=cwd, env=env, stdout=out, stderr=err)

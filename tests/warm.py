@@ -1,9 +1,10 @@
 """Starts `launch` by a fork from a process that has done the imports, which take longer than most tests.
 
 It is still a process of its own that runs the command's `main`. A test that sets anything but the folder,
-resource limits and environment variables of ours gets the installed script instead.
+resource limits, namespaces and environment variables of ours gets the installed script instead.
 """
 
+import ctypes
 import gc
 import json
 import os
@@ -41,11 +42,11 @@ def _server():
 class WarmLaunch:
     """The part of `Popen` that the tests use. The command leads a session of its own."""
 
-    def __init__(self, args, cwd, env, stdout, stderr, limits=()):
-        """`limits` is, for example, {"FSIZE": 100}."""
+    def __init__(self, args, cwd, env, stdout, stderr, limits=(), host=None):
+        """`limits` is such as {"FSIZE": 100}. `host` is the pid of a process whose namespaces it enters."""
         self.args, self.returncode = args, None
         self._replies, theirs = os.pipe()
-        order = json.dumps([args, str(cwd), dict(env), dict(limits)]).encode()
+        order = json.dumps([args, str(cwd), dict(env), dict(limits), host]).encode()
         socket.send_fds(_server(), [order], [stdout.fileno(), stderr.fileno(), theirs])
         os.close(theirs)
         self.pid = int(os.read(self._replies, 10))
@@ -76,13 +77,23 @@ class WarmLaunch:
         self.send_signal(signal.SIGKILL)
 
 
-def _be_the_command(args, cwd, env, limits, stdout, stderr, replies):
+def _enter_namespaces(pid):
+    for kind in ("net", "uts", "mnt"):
+        descriptor = os.open(f"/proc/{pid}/ns/{kind}", os.O_RDONLY)
+        if ctypes.CDLL(None, use_errno=True).setns(descriptor, 0):
+            raise OSError(ctypes.get_errno(), f"cannot enter the {kind} namespace")
+        os.close(descriptor)
+
+
+def _be_the_command(args, cwd, env, limits, host, stdout, stderr, replies):
     os.setsid()
     os.write(replies, b"%10d" % os.getpid())
     for number, descriptor in enumerate([os.open(os.devnull, os.O_RDONLY), stdout, stderr]):
         os.dup2(descriptor, number)
         os.close(descriptor)
     os.close(replies)
+    if host:
+        _enter_namespaces(host)
     os.chdir(cwd)
     for name, most in limits.items():
         resource.setrlimit(getattr(resource, f"RLIMIT_{name}"), (most, most))

@@ -75,7 +75,7 @@ VALUES = st.recursive(
     | st.booleans()
     | st.integers(-(2**63), 2**63)
     | st.floats()
-    | st.text(max_size=3)
+    | st.text(st.characters(exclude_categories=["Cs"]), max_size=3)  # as the default, but quicker to list
     | st.binary(max_size=16),
     lambda inner: st.lists(inner, max_size=3),
     max_leaves=6,

@@ -35,7 +35,10 @@ def deployed(tmp_path_factory):
     return folder / "odd-warm-deployment"
 
 
-@given(st.lists(st.text(min_size=1) | st.text("aA-2 1", min_size=1, max_size=4), unique=True))
+ANY = st.characters(exclude_categories=["Cs"])  # as the default, but quicker to list
+
+
+@given(st.lists(st.text(ANY, min_size=1) | st.text("aA-2 1", min_size=1, max_size=4), unique=True))
 def test_any_names_give_distinct_host_names(names):
     services = service_names(names)
     assert list(services) == names

@@ -1,5 +1,7 @@
 """In discrete time V may be singular, as long as C Y C' + V is not."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -40,16 +42,23 @@ def settled_gain(A, C, B1, D21):
     return L
 
 
+@cache
+def random_filter(seed):
+    """A, C, B1 and D21, their gain, and where each measurement's unit lies in the spread, from -1 to 1."""
+    rng = np.random.default_rng(seed)
+    n, p = rng.integers(1, 5), rng.integers(1, 4)
+    sources, rank = rng.integers(1, n + p + 1), rng.integers(0, p)
+    A, C, B1 = 0.6 * rng.normal(size=(n, n)), rng.normal(size=(p, n)), rng.normal(size=(n, sources))
+    D21 = rng.normal(size=(p, rank)) @ rng.normal(size=(rank, sources))
+    return A, C, B1, D21, settled_gain(A, C, B1, D21), rng.uniform(-1, 1, (p, 1))
+
+
 @pytest.mark.parametrize("spread", [0, 4], ids=["like units", "mixed units"])
 def test_a_singular_v_is_solved_exactly_when_the_innovations_are_definite(spread):
     refused = 0
     for seed in range(60):
-        rng = np.random.default_rng(seed)
-        n, p = rng.integers(1, 5), rng.integers(1, 4)
-        sources, rank = rng.integers(1, n + p + 1), rng.integers(0, p)
-        A, C, B1 = 0.6 * rng.normal(size=(n, n)), rng.normal(size=(p, n)), rng.normal(size=(n, sources))
-        D21 = rng.normal(size=(p, rank)) @ rng.normal(size=(rank, sources))
-        expected, unit = settled_gain(A, C, B1, D21), 10.0 ** rng.uniform(-spread, spread, (p, 1))
+        A, C, B1, D21, expected, share = random_filter(seed)
+        n, unit = len(A), 10.0 ** (spread * share)
         C, D21 = unit * C, unit * D21
         swarm = problem([agent(0, A, np.eye(n), C, B1 @ B1.T, D21 @ D21.T, B1 @ D21.T)], time="discrete")
         if expected is None:

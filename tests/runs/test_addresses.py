@@ -20,10 +20,11 @@ class Host:
         )
         command = ["unshare", "--net", "--mount", "--uts", "sh", "-c", setup]
         self.holder = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self.pid = self.holder.pid
         self.up = self.holder.stdout.readline() == b"up\n"
         self.enter = [
             "nsenter",
-            f"--target={self.holder.pid}",
+            f"--target={self.pid}",
             "--net",
             "--mount",
             "--uts",
@@ -46,12 +47,12 @@ def hosts(tmp_path):
             if not host.up:
                 pytest.skip("needs `ip`, and the right to make network namespaces")
             if i:
-                made["ground"].ip(f"link add {name} type veth peer name eth0 netns {host.holder.pid}")
+                made["ground"].ip(f"link add {name} type veth peer name eth0 netns {host.pid}")
                 for end, device, number in [(made["ground"], name, 1), (host, "eth0", 2)]:
                     end.ip(f"address add 10.0.{i}.{number}/24 dev {device}")
                     end.ip(f"link set {device} up")
         (tmp_path / "fork.yaml").write_text(FORK)
-        yield {name: host.enter for name, host in made.items()}
+        yield made
     finally:
         for host in made.values():
             host.holder.communicate()
@@ -60,7 +61,7 @@ def hosts(tmp_path):
 @pytest.fixture
 def coordinator(start, hosts):
     common = ["--graph", "fork.yaml", "--ticks", 300, "--out", "run", "--json"]
-    return lambda *args, **options: start("coordinator", *common, *args, prefix=hosts["ground"], **options)
+    return lambda *args, **options: start("coordinator", *common, *args, host=hosts["ground"].pid, **options)
 
 
 def listening(command):
@@ -83,10 +84,10 @@ def listening(command):
 def test_other_hosts_reach_an_agent_beside_the_coordinator(start, hosts, coordinator, fly, tmp_path, leader):
     commands = [
         coordinator("--bind", "ground" if "ground" in leader else "0.0.0.0", "--insecure"),
-        start("agent", "a", *leader, "--insecure", prefix=hosts["ground"]),
-        start("agent", "b", "--coordinator", "ground", "--insecure", prefix=hosts["left"]),
+        start("agent", "a", *leader, "--insecure", host=hosts["ground"].pid),
+        start("agent", "b", "--coordinator", "ground", "--insecure", host=hosts["left"].pid),
         start(
-            "agent", "c", "--coordinator", "ground", "--bind", "right", "--insecure", prefix=hosts["right"]
+            "agent", "c", "--coordinator", "ground", "--bind", "right", "--insecure", host=hosts["right"].pid
         ),
     ]
     for command in commands:
@@ -99,7 +100,7 @@ def test_so_does_an_agent_that_knows_only_the_wire_format(start, hosts, coordina
     for name, key in {"own": own, **keys}.items():
         (tmp_path / f"{name}.key").write_text(key.to_json())
     commands = [coordinator("--bind", "0.0.0.0", "--key", "own.key")]
-    commands += [start("agent", name, "--key", f"{name}.key", prefix=hosts["ground"]) for name in "ab"]
+    commands += [start("agent", name, "--key", f"{name}.key", host=hosts["ground"].pid) for name in "ab"]
     foreign = [
         sys.executable,
         ROOT / "tests" / "payload" / "foreign_agent.py",
@@ -107,7 +108,7 @@ def test_so_does_an_agent_that_knows_only_the_wire_format(start, hosts, coordina
         "tcp://ground:5550",
         "c.key",
     ]
-    subprocess.run([*hosts["right"], *foreign], check=True, timeout=100)
+    subprocess.run([*hosts["right"].enter, *foreign], check=True, timeout=100)
     for command in commands:
         command.finish()
     assert_same_flight(tmp_path / "run", fly(swarmlqg.load(tmp_path / "fork.yaml"), ticks=300))
@@ -115,9 +116,9 @@ def test_so_does_an_agent_that_knows_only_the_wire_format(start, hosts, coordina
 
 def test_with_no_key_and_no_insecure_an_agent_stays_on_loopback(start, hosts, coordinator):
     lead = coordinator("--bind", "0.0.0.0", "--insecure", "--timeout", 2)
-    start("agent", "a", "--coordinator", "ground", prefix=hosts["ground"])
-    start("agent", "b", "--bind", "ground:6000", prefix=hosts["ground"])
+    start("agent", "a", "--coordinator", "ground", host=hosts["ground"].pid)
+    start("agent", "b", "--bind", "ground:6000", host=hosts["ground"].pid)
     until(lambda: "waiting for agent c" in lead.errors and len(listening(lead)) == 3, "agents a and b")
     assert [address for address in listening(lead) if not address.startswith("127.")] == ["0.0.0.0:5550"]
-    start("agent", "c", "--coordinator", "ground", "--insecure", prefix=hosts["right"])
+    start("agent", "c", "--coordinator", "ground", "--insecure", host=hosts["right"].pid)
     assert "cannot reach loopback: give it --key or --insecure" in lead.finish(1).errors

@@ -228,7 +228,8 @@ def test_with_the_coordinator_killed_the_agent_itself_reports(pair, lab):
 
 def test_ctrl_c_twice_in_python_still_gives_a_landing_and_a_summary(lab, tmp_path):
     script = (
-        "import functools, swarmlqg, closing_lab\n"
+        "import functools, signal, swarmlqg, closing_lab\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # a background job ignores it
         "plants = {'a': functools.partial(closing_lab.Rig, landing=1)}\n"
         "swarmlqg.run(swarmlqg.load('pair.yaml'), ticks=10**8, out='run', plants=plants)"
     )

@@ -125,4 +125,6 @@ def find_factory(reference: str, kind: str = "plant") -> Callable[..., Any]:
         raise InputError(f"cannot load the {kind} {reference}: {type(error).__name__}: {error}") from None
     if not callable(factory):
         raise InputError(f"the {kind} {reference} is not a class or a function")
+    if kind == "simulator" and hasattr(factory, "apply") and not hasattr(factory, "step"):
+        raise InputError(f"{reference} is the plant of one agent. Give it with --plant '*={reference}'")
     return factory

@@ -74,6 +74,8 @@ class MuJoCo:
         lag: float | None = None,
         latency: float | None = None,
     ) -> None:
+        if isinstance(specs, PlantSpec):  # pyright: ignore[reportUnnecessaryIsInstance]
+            raise InputError("it holds all vehicles, so give it with --simulator, and not with --plant")
         self._avionics = {name: Avionics(spec, latency) for name, spec in specs.items()}
         if unplaced := [name for name, spec in specs.items() if not (spec.slot and spec.position)]:
             raise InputError(f"agent {unplaced[0]} needs a `slot`, to have a place in MuJoCo's world")

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from swarmlqg import InputError
+from swarmlqg import InputError, load, run
 from swarmlqg.agents.plants.attitude import angles_of, quaternion_of, rotation_of
 from swarmlqg.agents.plants.odometry import MEASURED, read_odometry, write_twist
 from swarmlqg.agents.plants.quadrotor import Avionics
@@ -114,3 +114,10 @@ def test_a_twist_is_in_the_vehicles_frame():
     twist = Fields(linear=Fields(), angular=Fields())
     write_twist(twist, ["vy", "r", "vx"], np.array([3, 5, -1]), np.pi / 2)
     assert_allclose([twist.linear.x, twist.linear.y, twist.linear.z, twist.angular.z], [3, 1, 0, 5])
+
+
+def test_a_bridge_given_with_the_wrong_option_says_which_is_right(spec):
+    with pytest.raises(InputError, match="give it with --simulator"):
+        MuJoCo(spec("mujoco"))
+    with pytest.raises(InputError, match="Give it with --plant"):
+        run(load("rotorpy"), simulator="swarmlqg.vehicles:RotorPy")

@@ -235,3 +235,23 @@ def test_two_agents_cannot_share_a_robot(robots, spec):
             time.sleep(0.05)
     first.close()
     second.close()
+
+
+def test_an_agent_of_the_same_name_in_another_run_is_a_rival(robots, connect, monkeypatch):
+    robots("/lead")
+    first = connect(twist="vx,vy")
+    monkeypatch.setattr("os.getppid", lambda: 0)
+    second = connect(twist="vx,vy")
+    with pytest.raises(swarmlqg.SwarmError, match="another agent commands /lead/cmd_vel"):
+        until(lambda: first.measure() is NotImplemented)
+    first.close()
+    second.close()
+
+
+def test_between_odometries_commands_are_turned_as_the_robot_was_told_to_turn(robots, connect):
+    robot = robots("/lead")
+    plant = connect(twist="vx,r")
+    plant.apply(np.array([0, -np.pi / 2 / 0.05]))  # from facing +y to facing +x, in one tick
+    plant.apply(np.array([1.0, 0]))
+    until(lambda: robot.commands and robot.commands[-1].linear.x == pytest.approx(1))
+    plant.close()

@@ -15,7 +15,7 @@ from swarms import pendulums
 GONE = object()
 # Keys that earlier releases of this format did not write.
 LATER = re.compile(
-    "missing_measurements|close_error|close_timeout|tolerance|refresh|silence"
+    "missing_measurements|close_error|close_timeout|tolerance|refresh|silence|reach|unlimited"
     "|(predicted_)?(rms|input_rms|cost_share)"
 )
 
@@ -76,7 +76,8 @@ def test_any_key_that_is_missing_or_of_a_wrong_type_is_named(folder, paced):
     text = (folder / "summary.json").read_text()
     for path, item in places(json.loads(text)):
         sentence = path[0] in ("notes", "caveats")
-        wrong = [7 if isinstance(item, str) or "error" in str(path[-1]) else "7", [[]], float("nan")]
+        is_text = (isinstance(item, str) and path[-1] != "reach") or "error" in str(path[-1])
+        wrong = [7 if is_text else "7", [[]], float("nan")]  # 7 would be a sound reach
         optional = (sentence and path[1:]) or LATER.fullmatch(str(path[-1]))
         for value in wrong if optional else [GONE, *wrong]:
             spoil(folder, text, path, value)

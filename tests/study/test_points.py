@@ -46,8 +46,9 @@ def test_a_point_has_the_bits_of_the_single_run(carts, tmp_path, vary, change, o
     assert_same_bits(kept, single)
     cost = result.rows[0]["cost"]
     assert cost["by_seed"][1] == single.summary["cost"]["measured"] != cost["by_seed"][0]
-    assert cost["predicted"] == single.summary["cost"]["predicted"]
     first = swarmlqg.open_run(tmp_path / "study/runs/row0-seed7")
+    silence = sum(run.summary["cost"]["silence"] or 0 for run in (first, single)) / 2
+    assert cost["predicted"] == single.summary["cost"]["predicted"] + silence
     sent = sum(link["sent"]["wire_bytes"] for run in (first, single) for link in run.summary["links"])
     assert result.rows[0]["bytes_per_tick"]["wire"] == sent / (2 * len(single.t))
 

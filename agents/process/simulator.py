@@ -10,6 +10,7 @@ import socket
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from time import monotonic
 from typing import NoReturn
 
@@ -88,6 +89,7 @@ class _Server:
 
     def serve(self, path: str) -> NoReturn:
         listener = socket.socket(socket.AF_UNIX)
+        Path(path).unlink(missing_ok=True)  # in a study, one run after another uses this folder
         listener.bind(path)
         listener.listen(len(self._specs))
         self._selector.register(listener, selectors.EVENT_READ)

@@ -145,13 +145,14 @@ class Stepper(ABC):
     def observe(self, tick: int, row: int) -> Observation:
         """For the user's controller, once y is known. It has this tick's y, whatever the estimator."""
         read, n = self._reads[row], self.law.n
-        y, (nominal, r, u_r) = self._y(read), np.split(self._references[row].copy(), [n, 2 * n])
+        y, references = self._y(read), self._references[row].copy()
+        news = self._news(tick, read, y) if self.plan.estimator == "current" else None
         return Observation(
             tick=tick,
             y=np.where(self._missing[row], np.nan, y),
-            estimate=nominal + self.law.estimate(read[self._s], self._news(tick, read, y)),
-            r=r,
-            u_r=u_r,
+            estimate=references[:n] + self.law.estimate(read[self._s], news),
+            r=references[n : 2 * n],
+            u_r=references[2 * n :],
             applied=self.buffer.rows[row, self.buffer.u].copy(),
         )
 

@@ -38,7 +38,15 @@ class HoldingSubscriber(Subscriber):
         return None
 
     def take(self, tick: int, count: int) -> list[bytes | None]:
-        return [self.take_one(due, None) for due in range(tick, tick + count)]
+        payloads: list[bytes | None] = []
+        attend_at = monotonic() + self._rules.heartbeat
+        for due in range(tick, tick + count):
+            # A trickle from a slow sender never lets a receive time out.
+            if self._told < due and monotonic() > attend_at:
+                self._idle(self.link.source, due)
+                attend_at = monotonic() + self._rules.heartbeat
+            payloads.append(self.take_one(due, None))
+        return payloads
 
     def take_one(self, tick: int, deadline: float | None) -> bytes | None:
         if deadline is None:

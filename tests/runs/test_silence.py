@@ -1,5 +1,6 @@
 """`tolerance`: agents that send only when silence would cost more."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -169,3 +170,13 @@ def test_it_resumes_with_the_same_bits_and_verify_sees_a_false_account(fly):
 def test_refusals(fly, edges, keys, words):
     with pytest.raises(swarmlqg.InputError, match=words):
         fly(pendulums(edges, **{"tolerance": 0.02} | keys))
+
+
+def test_a_receiver_stays_alive_behind_a_slow_plant(fly):
+    class Slow(linear()):
+        def apply(self, u):
+            time.sleep(0.06)
+            return super().apply(u)
+
+    run = fly(pendulums([(0, 1)]), ticks=64, tolerance=0.02, plants={0: Slow}, timeout=2)
+    assert len(run.t) == 64

@@ -71,11 +71,18 @@ def design() -> None:
 
 
 def speed() -> None:
-    near, full = (
-        launch("swarm", cars(100), "--reach", reach, "--ticks", ticks, "--protocol", "input").output
-        for reach, ticks in [(3, 6000), ("all", 600)]
+    """The medians of three interleaved rounds."""
+    rounds = [
+        [
+            launch("swarm", cars(100), "--reach", reach, "--ticks", ticks, "--protocol", "input").output
+            for reach, ticks in [(3, 6000), ("all", 600)]
+        ]
+        for _ in range(3)
+    ]
+    quick, slow = np.median(
+        [[each["ticks"] / each["timing"]["run_s"] for each in pair] for pair in rounds], axis=0
     )
-    quick, slow = (each["ticks"] / each["timing"]["run_s"] for each in (near, full))
+    near, full = rounds[0]
     excess = near["cost"]["optimal"] / full["cost"]["optimal"] - 1
     print(
         f"chain of 100: {quick:,.0f} ticks/s at reach 3 and {slow:,.0f} at full reach, "

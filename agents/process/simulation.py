@@ -59,12 +59,14 @@ class SimulationStepper(Stepper):
     def _linear_steps(self, row: int, count: int) -> int:
         """Take the steps as one linear map, and return how many of them that was right for."""
         varies = self.law.filter.covariance is not None or (self._joining and self._joining.waits)
-        if self._tick_map.matrix is None or self._announce or self.gate or varies:
+        if self._tick_map.matrix is None or self.gate or varies:
             return 0
         if self._scan and count >= SCAN_LIMIT:
             self._scan.steps(row, count)
         else:
             self._tick_map.fused_steps(row, count)
+        if self._announce:
+            self._announce.fused_steps(row, count)
         if self._limits is None:
             return count
         u = self.buffer.rows[row + 1 : row + count + 1, self.buffer.u]

@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 INSTALL := $(PIP) --editable
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OPENBLAS_THREAD_TIMEOUT=10 $(BIN)/pytest -n 4 --dist worksteal
 
 # An editable install has no bytecode, which costs each start 0.3 s where Python may not write it.
 COMPILE = $(@D)/bin/python -m compileall -q *.py agents runtime launch
@@ -9,13 +10,16 @@ COMPILE = $(@D)/bin/python -m compileall -q *.py agents runtime launch
 # Or setuptools prints a page of advice on editable installs.
 .venv%: export PYTHONWARNINGS = ignore
 
-.PHONY: demo test test-containers test-vehicles test-simulators test-ros lint bench
+.PHONY: demo test test-slow test-containers test-vehicles test-simulators test-ros lint bench
 
 demo: .venv/.installed
 	$(BIN)/launch swarm --graph five_node.yaml
 
 test: .venv/.test
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OPENBLAS_THREAD_TIMEOUT=10 $(BIN)/pytest -n 4 --dist worksteal
+	$(PYTEST)
+
+test-slow: .venv/.test
+	$(PYTEST) -m slow
 
 test-containers: .venv/.containers
 	.ci/base-image

@@ -82,6 +82,7 @@ VALUES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=300, deadline=None)
 @given(st.sampled_from(["rows", "tick", "state", "received", "timing"]), VALUES)
 def test_a_report_with_any_field_replaced_is_refused_or_well_typed(field, value):

@@ -43,6 +43,7 @@ def test_help_is_readable_in_latin_1(here):
     assert len({len(line) for line in shown.splitlines() if line.startswith("|")}) == 1
 
 
+@pytest.mark.slow
 def test_no_help_shows_a_value_beside_a_flag():
     every_help = """if True:
         import contextlib, io, re, sys
@@ -69,6 +70,7 @@ def test_no_help_shows_a_value_beside_a_flag():
     assert not re.search("<bool|BOOL", shown)
 
 
+@pytest.mark.slow
 def test_tables_keep_their_columns_and_what_the_encoding_has(here):
     shown = launch("design", "--graph=odd.yaml", cwd=here, **LATIN_1).stdout
     table = shown[shown.index("S^-1  ") :].splitlines()[:4]
@@ -76,6 +78,7 @@ def test_tables_keep_their_columns_and_what_the_encoding_has(here):
     assert len({len(line) for line in table}) == 1
 
 
+@pytest.mark.slow
 def test_a_path_is_printed_as_it_was_given_and_errors_are_readable(here):
     assert "Wrote Ω.yaml" in run("new --output Ω.yaml", here).stderr
     refused = run("swarm --graph odd.yaml --plant nobody=a:b", here)
@@ -83,6 +86,7 @@ def test_a_path_is_printed_as_it_was_given_and_errors_are_readable(here):
     assert refused.stderr.endswith("only agents \\u03a9a, b\\xe9\n")
 
 
+@pytest.mark.slow
 def test_an_agent_takes_its_name_in_any_locale(here):
     address = f"--coordinator=ipc://{here}/socket"
     command = [
@@ -100,6 +104,7 @@ def test_an_agent_takes_its_name_in_any_locale(here):
 
 
 # Typer's own printing, a plain write, a table and JSON.
+@pytest.mark.slow
 @pytest.mark.parametrize("words", ["--help", "schema", "examples", "design --graph odd.yaml --json"])
 def test_output_that_cannot_be_written(here, words):
     with Path("/dev/full").open("wb") as full:
@@ -110,6 +115,7 @@ def test_output_that_cannot_be_written(here, words):
     assert (quiet.returncode, quiet.stderr) == (141, done.stderr.removesuffix(FULL))
 
 
+@pytest.mark.slow
 def test_a_closed_output_is_an_error(here):
     done = run("schema", here, preexec_fn=lambda: os.close(1))
     assert (done.returncode, done.stderr) == (
@@ -118,6 +124,7 @@ def test_a_closed_output_is_an_error(here):
     )
 
 
+@pytest.mark.slow
 def test_a_run_outlives_both_its_streams(here):
     with Path("/dev/full").open("wb") as full, closed_pipe() as pipe:
         assert (
@@ -141,6 +148,7 @@ def test_a_file_that_does_not_fit_leaves_nothing_in_the_way(here, words):
     assert [path.name for path in here.iterdir()] == ["odd.yaml"]
 
 
+@pytest.mark.slow
 def test_a_study_that_does_not_fit_leaves_nothing_in_the_way(here):
     (here / "disk").mkdir()
     full = 'mount -t tmpfs -o size=4k none disk && head -c 4096 /dev/zero >disk/fill && { "$@"; ls -A disk; }'

@@ -53,6 +53,7 @@ def random_filter(seed):
     return A, C, B1, D21, settled_gain(A, C, B1, D21), rng.uniform(-1, 1, (p, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [0, 4], ids=["like units", "mixed units"])
 def test_a_singular_v_is_solved_exactly_when_the_innovations_are_definite(spread):
     refused = 0

@@ -110,6 +110,7 @@ def from_zero(A, B, M, discrete, steps=700):
     return X, -inverse @ (B.T @ X + N.T)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sampled", "continuous"])
 @pytest.mark.parametrize("case", CASES)
 def test_gains_and_cost_are_the_limit_of_the_recursion(case, kind):

@@ -69,6 +69,7 @@ def test_news_that_goes_far(delay, reach):
     assert ours.delays == {("0", str(j)): delay * j for j in range(1, 151 if reach == 150 else 200)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["delayed", "current"])
 @pytest.mark.parametrize("reaches", [(1, 1, 1, 1), (2, 0, 1, "all")])
 def test_least_squares_finds_the_same_optimum_with_a_cycle_and_delays(reaches, estimator):
@@ -88,6 +89,7 @@ def test_the_whole_controller_has_that_cost_on_unstable_plants():
     assert result.graph.descendants["0"] == ("0", "1", "2")
 
 
+@pytest.mark.slow
 def test_the_reference_and_the_published_table():
     p, expected = swarmlqg.load(scenario("reach")), reference("reach")
     costs = design(p).costs
@@ -124,6 +126,7 @@ def test_a_free_leader_must_reach_everyone():
     assert [math.isinf(row.optimal) for row in rows] == [True, True, True, False, False]
 
 
+@pytest.mark.slow
 def test_many_unlike_agents_get_the_gains_that_scipy_finds_one_by_one():
     rng = np.random.default_rng(0)
     cars = {i: {"B": [[0], [0], [drive]]} for i, drive in enumerate(rng.uniform(0.002, 0.006, 400))}
@@ -154,6 +157,7 @@ def test_too_large_a_nominal_is_refused_up_front(count, keys):
         design(chain(count, reach=1, **keys))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("reaches", "delay"), [((1, 1, 1, 1), 0), ((2, 0, 2, "all"), 1)])
 def test_every_change_of_an_edge_equals_a_new_design(reaches, delay):
     edges = [(a, b, delay * ticks) for a, b, ticks in EDGES]
@@ -175,6 +179,7 @@ def test_every_change_of_an_edge_equals_a_new_design(reaches, delay):
         assert now + np.array([c.cost, c.payload_bytes]) == pytest.approx(afresh(rest), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_the_commands(tmp_path):
     expected = reference("reach")
     document = json.loads(launch("design", "--graph", scenario("reach"), "--json", cwd=tmp_path).stdout)

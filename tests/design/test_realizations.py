@@ -21,6 +21,7 @@ def dags(draw):
     return len(order), [edge for edge in combinations(order, 2) if draw(st.booleans())]
 
 
+@pytest.mark.slow
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(dags(), st.integers(0, 1000), st.sampled_from(["continuous", "sampled"]))
 def test_every_realization_has_one_transfer_function(dag, seed, gains):

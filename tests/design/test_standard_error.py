@@ -74,6 +74,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_shortest_unflagged_run_is_covered(name):
     make, seeds = CASES[name]
@@ -87,6 +88,7 @@ def test_the_shortest_unflagged_run_is_covered(name):
     assert outside[~flagged].mean() == pytest.approx(0.05, abs=0.02 + 2 * np.sqrt(0.05 * 0.95 / seeds))
 
 
+@pytest.mark.slow
 def test_equal_poles_in_series_are_covered_less():
     """The limit that docs/running.md states: such a chain remembers longer than its slowest pole."""
     lags = agent(0, 0.9 * np.eye(3) + np.eye(3, k=1), np.zeros((3, 1)), np.zeros((1, 3)), np.diag([0, 0, 1]))
@@ -95,6 +97,7 @@ def test_equal_poles_in_series_are_covered_less():
     assert outside[~flagged].mean() == pytest.approx(0.1, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_short_runs_of_five_node_that_miss_are_flagged():
     result = design(load(scenario("five_node")))
     costs = stage_costs(result, 200, 6000)

@@ -31,6 +31,7 @@ def payload(folder, document, *args, code=0):
     return launch("payload", "--graph", "pair.json", *args, cwd=folder, code=code)
 
 
+@pytest.mark.slow
 def test_five_node(tmp_path):
     files = "--output=rows.csv", "--output=bars.svg"
     command = Command(tmp_path, "payload", "--graph=five_node", "--ticks=300", "--json", *files)
@@ -129,6 +130,7 @@ def test_costs_at_other_tick_lengths_come_from_the_formulas(tmp_path):
     assert (tmp_path / "sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_an_overflow_is_a_row_of_a_discrete_sweep(tmp_path):
     done = payload(tmp_path, pair(0.9, 1e14, time="discrete"), "--sweep", "--ticks=100", "--json")
     rows = json.loads(done.stdout)["rows"]
@@ -176,6 +178,7 @@ def test_bad_outputs_are_refused(tmp_path, name, message):
         outputs.check_output(tmp_path / name)
 
 
+@pytest.mark.slow
 def test_a_sweep_has_a_frontier_over_reach_and_tolerance(tmp_path):
     words = "--sweep --dt 0.01 --precision float16 --reach 1 --reach all --tolerance 0 --tolerance 0.02"
     done = launch(

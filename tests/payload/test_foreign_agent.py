@@ -23,6 +23,7 @@ disturbances: [{agent: 4, at: 2, duration: 0.5, push: [0, 0, 3, 0]}]
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "edges", "precision", "curve"),
     [

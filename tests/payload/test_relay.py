@@ -117,6 +117,7 @@ def test_encrypted_links_carry_what_is_counted(hosts):
     assert [link["curve_bytes"] for link in summary["links"]] == [33 * TICKS] * 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pace", [["--realtime"], []])
 def test_under_a_tolerance_only_lock_step_sends_markers(hosts, pace):
     summary, streams = run_through_relays(hosts, [1, 2, 2], "input", False, "--tolerance=0.01", *pace)

@@ -66,6 +66,7 @@ def test_csv_has_a_byte_order_mark_only_if_a_name_needs_it(diamond, odd, tmp_pat
     assert text.count(b"\xef\xbb\xbf") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ticks", [1_048_575, 1_048_576])
 def test_csv_says_when_excel_would_drop_rows(scalars, tmp_path, caplog, ticks):
     output = scalars("a", np.zeros((ticks, 1))).export(tmp_path / "run.csv")
@@ -74,6 +75,7 @@ def test_csv_says_when_excel_would_drop_rows(scalars, tmp_path, caplog, ticks):
     assert caplog.messages == [note] * (ticks + 1 > 1_048_576)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [16_384, 16_385])
 def test_csv_says_when_excel_would_drop_columns(made_up, tmp_path, caplog, columns):
     sensors = [126] * 127 + [columns - 1 - 128 * 127 - 2]
@@ -138,6 +140,7 @@ def test_octave_reads_every_name_and_number_as_the_docs_say(scalars, tmp_path):
         assert list(map(float, lines[15 + 8 * i :][:7])) == run.x[name][:, 0].tolist()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(diamond, tmp_path):
     screen, terminal = pty.openpty()
     command, shown = [LAUNCH, "export", diamond.path, "--output", "run.csv"], b""

@@ -68,6 +68,7 @@ def test_gaps_in_space_are_distances_along_the_edges(gappy):
     np.testing.assert_allclose(gaps.envelope.low[:, 0], [15 * 3**0.5] * 3 + [np.nan] * 2)
 
 
+@pytest.mark.slow
 def test_another_runs_gaps_are_dashed_and_outages_shaded(made_up, diamond, tmp_path):
     made_up(platoon(), np.zeros((100, 9))).path.rename(tmp_path / "clear")
     run = made_up(platoon([[0.2, 0.5]]), np.zeros((100, 9)))

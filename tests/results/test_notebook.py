@@ -65,6 +65,7 @@ def pictures(html):
     return [base64.b64decode(data) for data in re.findall(r'src="data:image/[^,]+,([^"]+)"', html)]
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_tables_figures_and_the_report(shown, odd):
     problem, design, run = (shown[name]["text/html"] for name in ("problem", "design", "run"))
     assert cells(problem)[::5] == list(odd.problem.names)
@@ -137,6 +138,7 @@ def test_a_controller_connects_by_name_as_it_does_by_position():
     assert abs(by_position.poles()).max() < 1
 
 
+@pytest.mark.slow
 def test_missing_measurements_and_slow_actuators_reach_every_output(tmp_path):
     class Patchy:
         """Its position is measured at every third tick, and at every fifth nothing is."""

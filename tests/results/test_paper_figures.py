@@ -61,6 +61,7 @@ def test_bins_hold_the_mean_of_what_is_known(made_up):
     np.testing.assert_allclose(envelope.times(1), np.arange(500, 2900).reshape(100, 24).mean(axis=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overlay", [False, True])
 def test_a_long_run_is_no_solid_band_and_keeps_its_peak(made_up, overlay):
     x = np.random.default_rng(0).uniform(-1, 1, size=(60_000, 9))
@@ -156,6 +157,7 @@ def assert_clear(figure, names):
     assert [name for name, box in boxes if figure.bbox.count_contains(box.corners()) < 4] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "stem"),
     [
@@ -179,6 +181,7 @@ def test_graph_labels_do_not_overlap(made_up, graph, stem):
         assert sum(text.get_visible() for text in figure.axes[0].texts) == len(graph) + len(links)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["braking", "rendezvous"])
 def test_end_labels_do_not_overlap_even_when_restyled(name, tmp_path):
     run = swarmlqg.run(swarmlqg.load(name), out=tmp_path)

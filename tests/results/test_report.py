@@ -56,6 +56,7 @@ def pixels(page, selector, colour, opacity=1):
     return np.array(page.eval_on_selector(selector, FIND, [colour, opacity])).reshape(-1, 2)
 
 
+@pytest.mark.slow
 def test_the_command_reports_twice_and_the_page_shows_the_run(diamond, show, tmp_path):
     run = shutil.copytree(diamond.path, tmp_path / "run")
     (run / "report.html").write_text("earlier")
@@ -78,6 +79,7 @@ def test_the_command_reports_twice_and_the_page_shows_the_run(diamond, show, tmp
             )
 
 
+@pytest.mark.slow
 def test_scrub_and_play_move_the_agents_to_slot_plus_position(made_up, show):
     problem = swarmlqg.build({"a": {"slot": [0, 0]}, "b": {"slot": [10, 0]}}, [("a", "b")], model="uav")
     x = np.zeros((3001, 8))
@@ -112,6 +114,7 @@ def test_scrub_and_play_move_the_agents_to_slot_plus_position(made_up, show):
     assert page.input_value("#agent") == "b"
 
 
+@pytest.mark.slow
 def test_the_formation_opens_true_to_scale_and_says_when_it_is_not(made_up, show):
     slots = {f"{i} {j}": {"slot": [20 * i, 20 * j]} for j in range(2) for i in range(7)}
     x = np.zeros((10, 56))
@@ -141,6 +144,7 @@ def test_the_formation_opens_true_to_scale_and_says_when_it_is_not(made_up, show
     )
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_losses_are_shown(odd, show, tmp_path):
     page = show(odd.report(tmp_path / "odd.html"))
     assert page.inner_text("h1") == odd.problem.name
@@ -153,6 +157,7 @@ def test_names_stay_text_and_losses_are_shown(odd, show, tmp_path):
     assert page.inner_text("#links td:last-child") == f"{worst / 60:.1%}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("share", "damaged", "status", "words"),
     [(0.7, True, "damaged", "1,024 of 2,100 ticks"), (0, False, "interrupted", "no ticks")],
@@ -164,6 +169,7 @@ def test_a_short_record_says_so(cut, show, share, damaged, status, words):
     assert page.is_visible("#play") == (share > 0)
 
 
+@pytest.mark.slow
 def test_one_tick_of_a_million_is_still_seen(made_up, show):
     problem = swarmlqg.build({"a": {"A": -1, "B": 1, "C": 1, "W": 1, "V": 1}}, cost={"Q": 1, "R": 1})
     x = np.random.default_rng(1).random((1_000_000, 1))
@@ -178,6 +184,7 @@ def test_one_tick_of_a_million_is_still_seen(made_up, show):
     np.testing.assert_allclose((peak - band[:, 0].min()) / np.ptp(band[:, 0]), 0.75, atol=0.01)
 
 
+@pytest.mark.slow
 def test_200_agents_fit(made_up, show):
     problem = swarmlqg.build(model="crazyflie", layout={"shape": "tree", "agents": 200})
     report = made_up(problem, np.random.default_rng(1).normal(size=(1500, 2400))).report()
@@ -189,6 +196,7 @@ def test_200_agents_fit(made_up, show):
     assert "199 of the 1,153 links" in page.text_content("#graph")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "size"), [("car", 1), ("uav", 2), ("crazyflie", 3)])
 def test_the_camera_follows_a_route_and_keeps_a_small_gap_sharp(made_up, show, model, size):
     rest = [0] * (size - 1)
@@ -223,6 +231,7 @@ def test_the_camera_follows_a_route_and_keeps_a_small_gap_sharp(made_up, show, m
     assert gap(1500) < 1e-3
 
 
+@pytest.mark.slow
 def test_the_tiles_and_charts_of_missions(missions, show, tmp_path):
     page = show(missions["leader"].report(tmp_path / "leader.html"))
     assert "isolated infinite" in page.inner_text(".tiles")

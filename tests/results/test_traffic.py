@@ -62,6 +62,7 @@ def counts(run):
     return {f"{link['from']} → {link['to']}": link for link in run.summary["links"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("batch", "ticks", "death"), [(1, TICKS, 5000), (700, 60_001, 49_000)])
 def test_links_of_a_dead_agent_show_what_they_delivered(fly, batch, ticks, death):
     run = fly(f"4:kill:{death}", "--batch", batch, ticks=ticks)
@@ -106,6 +107,7 @@ def test_one_late_message_is_neither_lost_nor_rounded_away(fly):
     assert [text for text in texts if "%" in text] == ["0.02% late"]
 
 
+@pytest.mark.slow
 def test_an_agent_that_rejoins_in_real_time(fly):
     run = fly("4:kill:150", "--realtime", ticks=400)
     table, _, _ = read_report(run)

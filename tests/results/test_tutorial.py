@@ -4,6 +4,7 @@ import re
 import shlex
 
 import numpy as np
+import pytest
 from scipy.io import loadmat
 
 import swarmlqg
@@ -15,6 +16,7 @@ def blocks(language):
     return "".join(re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL))
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_its_claims_hold(tmp_path, monkeypatch):
     (tmp_path / "boats.yaml").write_text(blocks("yaml"))
     for line in blocks("sh").splitlines():

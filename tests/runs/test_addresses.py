@@ -71,6 +71,7 @@ def listening(command):
     return [row.split()[3] for row in rows.splitlines()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "leader",
     [
@@ -114,6 +115,7 @@ def test_so_does_an_agent_that_knows_only_the_wire_format(start, hosts, coordina
     assert_same_flight(tmp_path / "run", fly(swarmlqg.load(tmp_path / "fork.yaml"), ticks=300))
 
 
+@pytest.mark.slow
 def test_with_no_key_and_no_insecure_an_agent_stays_on_loopback(start, hosts, coordinator):
     lead = coordinator("--bind", "0.0.0.0", "--insecure", "--timeout", 2)
     start("agent", "a", "--coordinator", "ground", host=hosts["ground"].pid)

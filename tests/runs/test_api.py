@@ -37,6 +37,7 @@ print(run.x["1"].shape, run.y["3"].any())
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["script", "prompt"])
 def test_it_needs_no_main_guard_and_leaves_the_caller_alone(tmp_path, monkeypatch, source):
     for name in [name for name in os.environ if name.startswith("OPENBLAS_")]:
@@ -59,6 +60,7 @@ def test_it_runs_from_a_thread_inside_an_event_loop_as_in_a_notebook(fly, five_n
         assert_same_bits(pool.submit(asyncio.run, cell()).result(), undisturbed)
 
 
+@pytest.mark.slow
 def test_a_keyboard_interrupt_reaches_the_caller_after_the_clean_up(tmp_path):
     code = """
 import psutil, signal, swarmlqg

@@ -167,6 +167,7 @@ def test_a_plant_can_end_its_own_processes(fly, lab):
     assert lab.log == WHOLE
 
 
+@pytest.mark.slow
 def test_a_successor_opens_the_plant_only_once_it_is_closed(fly, lab):
     plants = {1: lab.rig(fault="freezes", landing=2.5)}
     run = fly(pendulums([(0, 1)]), duration=8, realtime=True, on_failure="restart", timeout=2, plants=plants)
@@ -182,6 +183,7 @@ def test_a_plant_that_the_swarm_goes_on_without_is_closed(fly, lab):
     assert (summary["agents"]["1"]["close_error"], summary["coordinator"]["refused"]) == (None, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("whom", "number", "fault", "code"),
     [
@@ -226,6 +228,7 @@ def test_with_the_coordinator_killed_the_agent_itself_reports(pair, lab):
     assert "agent a: its plant's close() raised OSError" in run.finish(-9).errors
 
 
+@pytest.mark.slow
 def test_ctrl_c_twice_in_python_still_gives_a_landing_and_a_summary(lab, tmp_path):
     script = (
         "import functools, signal, swarmlqg, closing_lab\n"
@@ -251,6 +254,7 @@ def test_a_remote_cut_is_reported_at_both_ends(hosts):
     assert "close() was cut after 0.3 s" in coordinator.finish().summary["agents"]["a"]["close_error"]
 
 
+@pytest.mark.slow
 def test_a_remote_agent_that_is_told_to_end_lands_for_longer_than_the_timeout(hosts, lab):
     coordinator, agent = hosts(*FOREVER, "--timeout=1.5", landing=4, fault="takes signals")
     for word in ("flying", "landing"):
@@ -261,6 +265,7 @@ def test_a_remote_agent_that_is_told_to_end_lands_for_longer_than_the_timeout(ho
     assert coordinator.finish(1).summary["agents"]["a"]["close_error"] is None
 
 
+@pytest.mark.slow
 def test_a_remote_agent_that_is_killed_while_landing_is_reported(hosts, lab):
     coordinator, agent = hosts("--ticks=30", "--close-timeout=2", landing=99)
     lab.reaches("landing")

@@ -95,6 +95,7 @@ def outcome(fly, seed):
         return refusal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seeds", np.r_[:48, 1000:1036].reshape(7, -1).tolist(), ids=lambda seeds: str(seeds[0])
 )

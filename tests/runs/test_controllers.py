@@ -49,6 +49,7 @@ class Alone:
         return now.u_r + self.F @ (now.estimate - now.r)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["delayed", "current"])
 def test_a_linear_one_costs_what_python_control_says(fly, estimator):
     import control
@@ -120,6 +121,7 @@ def test_among_optimal_agents_it_hears_their_estimates(fly, protocol, estimator)
     assert (result.ok, result.unchecked_inputs) == (True, ("3",))
 
 
+@pytest.mark.slow
 def test_consensus_follows_a_route_with_slow_actuators(fly):
     agents = {k: {"model": "uav", "lag": 0.05, "envelope": 3} for k in range(3)}
     problem = swarmlqg.build(agents, RING, route=[[0, 0, 0], [4, 2, 1]])
@@ -127,6 +129,7 @@ def test_consensus_follows_a_route_with_slow_actuators(fly):
     assert run.x["2"][-1, :2] == pytest.approx([2, 1], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_consensus_beats_having_no_links(fly, five_node):
     own, best = (fly(five_node, ticks=6000, controllers=each) for each in ({"*": Consensus}, {}))
     cost = best.summary["cost"]
@@ -178,6 +181,7 @@ def test_refusals(fly, options, words):
         fly(lags(), **options)
 
 
+@pytest.mark.slow
 def test_the_command_sets_it_beside_the_optimum(tmp_path):
     words = "--graph five_node --ticks 500 --controller *=swarmlqg.controllers:Consensus"
     text = " ".join(

@@ -53,6 +53,7 @@ def test_the_measured_cost_is_the_predicted_one(fly):
     assert swarmlqg.design(problem).costs.centralized > cost["measured"] + 20 * cost["stderr"]
 
 
+@pytest.mark.slow
 def test_restarts_change_no_bit(swarm, fly, five_node, tmp_path):
     options = [
         "--gains",

@@ -4,6 +4,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from swarms import free_port
 
 LEADERS = 70  # their follower needs two descriptors for each
@@ -25,6 +27,7 @@ def coordinate(start, folder):
     return address, start("coordinator", "--graph", "hub.json", "--bind", address, "--ticks", 10, "--json")
 
 
+@pytest.mark.slow
 def test_an_agent_raises_its_soft_limit(start, tmp_path):
     address, coordinator = coordinate(start, tmp_path)
     hub = start("agent", "hub", "--coordinator", address, prefix=["prlimit", "--nofile=12:1000"])

@@ -60,6 +60,7 @@ def test_a_diverging_agent_fails_the_run(fly, problem, plant, cause):
         fly(problem, ticks=3000, plants={1: plant})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "plant"),
     [
@@ -113,6 +114,7 @@ def test_a_crazyflie_that_crashes_fails_the_run(fly, start):
         fly(crazyflie(start), duration=15, plants={"a": CRAZYFLIE})
 
 
+@pytest.mark.slow
 def test_the_command_fails_unless_divergence_is_allowed_and_prints_clipped_ticks(tmp_path):
     (tmp_path / "one.yaml").write_text(
         "agents: {a: {A: 1, B: 1, C: 1, W: 1, V: 1, x0: 3}}\ncost: {Q: 1, R: 1}"

@@ -18,6 +18,7 @@ def assert_prefix(folder, undisturbed):
     assert (recorded == signals(undisturbed)[: len(recorded)]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("numbers", "code"), [([signal.SIGINT], 130), ([signal.SIGINT] * 3, 130), ([signal.SIGTERM], 143)]
 )
@@ -40,6 +41,7 @@ def test_ctrl_c_during_start_up(swarm):
     assert run.finish(130).summary["ticks"] == 0
 
 
+@pytest.mark.slow
 def test_a_killed_coordinator_leaves_nothing_but_a_readable_record(swarm, tmp_path, undisturbed):
     run = swarm(*FOREVER)
     run.recording()["4"].suspend()
@@ -62,6 +64,7 @@ def test_a_killed_fork_server_fails_the_run(swarm):
     assert "starts the agents has died" in run.finish(1).errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
@@ -80,6 +83,7 @@ def test_a_failure_names_the_agent_and_the_tick(swarm, tmp_path, fault, message)
     assert run.summary["status"] == swarmlqg.open_run(tmp_path / "run").summary["status"] == "failed"
 
 
+@pytest.mark.slow
 def test_a_suspended_coordinator_is_no_failure(swarm, tmp_path, undisturbed):
     run = swarm("--ticks", 6000, faults="3:delay:2000")
     run.recording()
@@ -91,6 +95,7 @@ def test_a_suspended_coordinator_is_no_failure(swarm, tmp_path, undisturbed):
     assert_same_bits(tmp_path / "run", undisturbed)
 
 
+@pytest.mark.slow
 def test_in_real_time_a_suspended_coordinator_takes_the_blame(swarm):
     run = swarm(*FOREVER, "--realtime", "--timeout", 2)
     agents = run.recording()

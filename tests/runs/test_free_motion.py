@@ -24,6 +24,7 @@ def gaps(run):
     return np.diff([x[:, 0] for x in run.x.values()], axis=0)
 
 
+@pytest.mark.slow
 def test_a_free_leader_flies_alike_under_every_protocol_and_verifies(fly):
     problem = swarmlqg.load(scenario("leader"))
     run = fly(problem, ticks=1500)
@@ -37,6 +38,7 @@ def test_a_free_leader_flies_alike_under_every_protocol_and_verifies(fly):
     assert abs(cost["measured"] - cost["predicted"]) < 3 * cost["stderr"] < 0.2 * cost["predicted"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "link", [{"outages": [[60, 66]]}, {"outages": [[60, 66]], "delay": 0.3, "loss": 0.3}]
 )
@@ -52,6 +54,7 @@ def test_an_outage_far_down_the_road_opens_the_gaps_that_it_opens_at_the_origin(
     assert np.abs(here[:, -50:]).max() < 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["innovation", "input"])
 def test_before_a_horizon_too_an_outage_does_not_call_the_platoon_back(fly, protocol):
     # The kick is news, which the nominal does not carry.
@@ -62,6 +65,7 @@ def test_before_a_horizon_too_an_outage_does_not_call_the_platoon_back(fly, prot
     assert np.abs(gaps(run)[:, 550:800]).max() < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("loss", "burst", "most"), [(0.7, 5, 10), (0.97, None, 100)])
 @pytest.mark.parametrize("protocol", ["innovation", "input"])
 def test_heavy_loss_leaves_the_gaps_bounded(fly, protocol, loss, burst, most):
@@ -93,6 +97,7 @@ def test_state_cannot_serve_where_a_message_may_be_missing(fly):
     assert fly(problem, ticks=10).summary["settings"]["protocol"] == "innovation"
 
 
+@pytest.mark.slow
 def test_a_restart_in_an_outage_keeps_every_bit(start, fly, tmp_path):
     calm = fly(platoon([0, 20], outages=[[100, 110]]), ticks=1500, protocol="input")
     options = ["--ticks", 1500, "--on-failure", "restart", "--out", "run"]

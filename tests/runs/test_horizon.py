@@ -40,6 +40,7 @@ def replaying(rows):
     return Replaying
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_it_answers_the_reference_measurements(fly, problem, protocol):
     expected = reference("horizon")
@@ -106,6 +107,7 @@ def unsteady(**keys):
     return swarmlqg.build(agents, [("lead", "tail")], cost, **{"dt": 0.25, "horizon": 1.5} | keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["delayed", "current"])
 def test_the_mean_over_many_seeds_is_the_prediction(fly, estimator):
     design = swarmlqg.design(unsteady(estimator=estimator))
@@ -115,6 +117,7 @@ def test_the_mean_over_many_seeds_is_the_prediction(fly, estimator):
     assert abs(np.mean(costs) - design.costs.predicted) < 3 * error < 0.15 * design.costs.predicted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["delayed", "current"])
 def test_a_long_horizon_tends_to_the_steady_gains_and_costs(estimator):
     problem = pendulums([(0, 1), (1, 2), (2, 1)], estimator=estimator)
@@ -128,6 +131,7 @@ def test_a_long_horizon_tends_to_the_steady_gains_and_costs(estimator):
     assert vars(long.costs) == pytest.approx(vars(steady.costs), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_it_combines_with_a_route_the_current_estimator_batches_and_outside_plants(fly, problem):
     problem = replace(problem, route=np.array([[0.5, 0, 0], [4, 7, 1]]), estimator="current")
     run = fly(problem)
@@ -141,6 +145,7 @@ def test_it_combines_with_a_route_the_current_estimator_batches_and_outside_plan
     assert clean["measured"] == pytest.approx(clean["nominal"], rel=1e-10)
 
 
+@pytest.mark.slow
 def test_a_restart_keeps_every_bit(start, fly, tmp_path):
     text = scenario("horizon").read_text().replace("horizon: 3", "horizon: 130")
     (tmp_path / "long.yaml").write_text(text)
@@ -161,6 +166,7 @@ def test_without_a_horizon_the_filter_starts_from_P0_and_becomes_the_steady_one(
     np.testing.assert_allclose(signals(run)[-10:], signals(fly(steady, ticks=1500))[-10:], rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_what_a_horizon_cannot_be_combined_with_is_refused(fly, problem):
     slow = replace(problem, edges=(replace(problem.edges[0], delay=0.2), *problem.edges[1:]))
     growing = replace(unsteady(), horizon=2500, duration=2500, terminal=csr_array((4, 4)))

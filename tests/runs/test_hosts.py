@@ -48,6 +48,7 @@ def local(tmp_path_factory):
     return swarmlqg.run(swarmlqg.load(folder / "pair.yaml"), ticks=5000, out=folder / "run")
 
 
+@pytest.mark.slow
 def test_any_order_refusals_and_settings_from_the_environment(site, start, local):
     first = site.agent("a", "--bind", f"0.0.0.0:{free_port()}", "--advertise", "localhost", "--insecure")
     coordinator = site.coordinator("--ticks", 5000)
@@ -185,12 +186,14 @@ def test_an_agent_without_a_feature_that_the_run_needs_is_refused(site):
     assert "needs the feature current" in answer["reason"]
 
 
+@pytest.mark.slow
 def test_bad_messages_on_a_link_are_refused_and_counted(swarm, tmp_path, undisturbed):
     summary = swarm("--ticks", 6000, faults="4:garble:100").finish().summary
     assert [link["refused"] for link in summary["links"]] == [0, 0, 0, 0, 7]
     assert_same_bits(tmp_path / "run", undisturbed)
 
 
+@pytest.mark.slow
 def test_a_killed_agent_ends_the_run_for_everyone(site):
     coordinator = site.coordinator("--ticks", 5000, "--timeout", 3)
     other, _ = site.agent("a"), site.agent("b", faults="b:kill:2000")
@@ -198,6 +201,7 @@ def test_a_killed_agent_ends_the_run_for_everyone(site):
     assert "agent b was silent" in other.finish(1).errors
 
 
+@pytest.mark.slow
 def test_agents_end_when_their_coordinator_is_killed(site):
     coordinator = site.coordinator("--ticks", 10**8, "--timeout", 3)
     agents = [site.agent(name) for name in "ab"]
@@ -207,6 +211,7 @@ def test_agents_end_when_their_coordinator_is_killed(site):
         assert "the coordinator was silent for 3 s" in agent.finish(1).errors
 
 
+@pytest.mark.slow
 def test_a_new_agent_and_a_new_coordinator_finish_the_same_run(site, start, local):
     coordinator = site.coordinator("--ticks", 5000, "--timeout", 3, "--on-failure", "restart")
     survivor = site.agent("a")
@@ -219,6 +224,7 @@ def test_a_new_agent_and_a_new_coordinator_finish_the_same_run(site, start, loca
     assert_same_bits(site.folder / "run", local)
 
 
+@pytest.mark.slow
 def test_real_time_across_clocks_that_differ(site, fly):
     skew = ["unshare", "--time", "--fork", "--kill-child", "--monotonic"]
     if subprocess.run([*skew, "1", "true"], capture_output=True).returncode:

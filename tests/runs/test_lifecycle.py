@@ -95,6 +95,7 @@ def test_time_spent_waiting_for_a_processor_is_not_silence():
     assert "agent 1 was silent for 5 s" in story.wait(6, dict.fromkeys("02", (20, None)))[1]
 
 
+@pytest.mark.slow
 def test_a_starved_process_is_told_from_a_frozen_or_sleeping_one():
     spin = "import time\nend = time.monotonic() + 60\nprint(flush=True)\nwhile time.monotonic() < end: pass"
     nap = "import time\nprint(flush=True)\ntime.sleep(60)"

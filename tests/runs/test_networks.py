@@ -20,6 +20,7 @@ def delayed():
     return swarmlqg.load(scenario("five_node_delayed"))
 
 
+@pytest.mark.slow
 def test_the_delay_optimal_swarm_measures_its_prediction_and_beats_the_blind_one(fly, delayed):
     options = {"ticks": 200_000, "batch": 2000, "protocol": "input"}
     aware = fly(delayed, **options).summary["cost"]
@@ -89,6 +90,7 @@ def test_a_push_far_shorter_than_a_tick_gives_its_impulse(fly):
     assert (pushed - calm)[1, 5] == pytest.approx(0.001, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("loss", [0.6, 1])
 def test_unstable_plants_stay_bounded_at_any_loss(fly, protocol, loss):
@@ -104,6 +106,7 @@ def test_unstable_plants_stay_bounded_at_any_loss(fly, protocol, loss):
 RING, TWO_WAY = [(0, 1), (1, 2), (2, 3), (3, 0)], [(0, 1), (1, 0), (1, 2), (2, 1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edges", "keys"),
     [
@@ -157,6 +160,7 @@ def ticks_before_a_late_message(run):
     return next((block.tick for block in blocks if block.received[:, Count.LATE].any()), len(run.t))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["delayed", "current"])
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_real_time_equals_lock_step_until_a_message_is_late(fly, protocol, estimator):
@@ -173,6 +177,7 @@ def test_real_time_equals_lock_step_until_a_message_is_late(fly, protocol, estim
         assert 0 < agent["jitter_s"]["max"] <= agent["latency_s"]["max"]
 
 
+@pytest.mark.slow
 def test_in_real_time_nobody_waits_for_a_slow_agent(swarm):
     summary = (
         swarm(

@@ -83,6 +83,7 @@ def test_a_plant_with_no_state_still_records_u_and_y(swarm, tmp_path):
     assert (tmp_path / "closed").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plant", "cause"),
     [
@@ -100,6 +101,7 @@ def test_a_failing_plant_stops_the_run_and_is_closed(swarm, tmp_path, plant, cau
     assert (tmp_path / "closed").exists()
 
 
+@pytest.mark.slow
 def test_a_simulated_agent_behind_a_slow_plant_is_not_silent(fly):
     class Slow(linear()):
         def apply(self, u):

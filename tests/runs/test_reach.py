@@ -50,6 +50,7 @@ def test_reach_0_flies_as_with_no_edges(fly):
     assert_same_flight(run, fly(pendulums([], count=4), ticks=100))
 
 
+@pytest.mark.slow
 def test_a_route_with_delays_slow_actuators_and_bias_verifies_and_resumes(fly):
     agents = {0: {"reach": 2}, 1: {"lag": 0.2, "reach": 0}, 2: {"latency": 0.1}, 3: {"bias_time": 5}}
     edges = [{"from": a, "to": b, "delay": 0.1 * a} for a, b in RING]

@@ -19,6 +19,7 @@ def link_counts(summary):
     return [(link["messages"], link["payload_bytes"], link["lost"]) for link in summary["links"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "faults",
     [
@@ -37,6 +38,7 @@ def test_restarts_change_no_bit(swarm, tmp_path, undisturbed, faults):
     assert summary["cost"] == undisturbed.summary["cost"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [["--protocol", "input", "--loss", 0.3, "--curve"], ["--batch", 500]])
 def test_restarts_keep_delayed_and_lost_messages_as_they_were(start, tmp_path, options):
     common = ["swarm", "--graph", "five_node_delayed", *RESTART, *options, "--json", "--out"]
@@ -53,6 +55,7 @@ def test_restarts_are_bounded(swarm):
     assert "giving up after 2 restarts" in run.errors
 
 
+@pytest.mark.slow
 def test_resume_after_the_coordinator_is_killed(swarm, start, tmp_path, undisturbed):
     run = swarm("--ticks", 6000, "--timeout", 100, faults="2:freeze:5500")
     run.recording(beyond=2000)  # or the window would not have let it get that far
@@ -86,6 +89,7 @@ def test_descendants_fly_on_without_a_dead_agent(swarm, fly, five_node, tmp_path
         np.testing.assert_allclose(run.x[name][-100:], alone.x[name][-100:], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_every_message_that_a_dead_agent_had_sent_is_used(swarm, tmp_path, undisturbed):
     # Agent 2 is still at tick 100 when agent 1, whose messages have all left it, dies at tick 2,500.
     faults = "1:delay:2500 1:kill:2500 2:delay:100 2:delay:101"
@@ -99,6 +103,7 @@ def test_every_message_that_a_dead_agent_had_sent_is_used(swarm, tmp_path, undis
         assert (run.u[name][2500] != undisturbed.u[name][2500]).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dead", ["1", "5"])
 def test_resume_leaves_a_dead_agent_dead(swarm, tmp_path, dead):
     swarm("--ticks", 6000, "--on-failure", "continue", faults=f"{dead}:kill:1500").finish()
@@ -115,6 +120,7 @@ def test_a_swarm_with_no_agent_left_fails(start, tmp_path):
     assert "no agent is left" in run.errors
 
 
+@pytest.mark.slow
 def test_in_real_time_a_restarted_agent_rejoins(swarm, tmp_path):
     options = ["--realtime", "--dt", 0.05, "--ticks", 120, "--on-failure", "continue", "--protocol", "input"]
     run = swarm(*options, faults="4:kill:12").finish()

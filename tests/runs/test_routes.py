@@ -103,6 +103,7 @@ def test_a_plan_holds_nothing_of_the_route(problem):
     assert len({codec.encode(Planner(swarmlqg.design(p), "input").plan("2")) for p in (problem, other)}) == 1
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_ticks():
     times = np.linspace(0, 1e5, 5000)
     problem, peaks = carts(np.c_[times, 50 * np.sin(times / 300)]), []
@@ -124,6 +125,7 @@ def test_waypoints_far_beyond_the_run_and_runs_far_beyond_the_waypoints_take_no_
     np.testing.assert_allclose(far.rows(999, 1000).x, [[99.9, 1, 99.9, 1]], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_restart_and_resume_keep_every_bit(start, fly, problem, tmp_path):
     calm = fly(problem, ticks=6000)
     common = ["swarm", "--graph", scenario("route"), "--ticks", 6000, "--out"]
@@ -133,6 +135,7 @@ def test_restart_and_resume_keep_every_bit(start, fly, problem, tmp_path):
     assert_same_bits(swarmlqg.resume(tmp_path / "cut"), calm)
 
 
+@pytest.mark.slow
 def test_outside_plants_and_real_time_follow_it(fly):
     problem = carts([[0, 3], [0.4, 3], [1, 5]], dt=0.2, estimator="current")
     assert_same_flight(fly(problem, ticks=700, plants={"*": linear()}), fly(problem, ticks=700))

@@ -36,6 +36,7 @@ def displaced(problem):
     return replace(problem, agents=(replace(problem.agents[0], x0=np.array([0.5, 0])), *problem.agents[1:]))
 
 
+@pytest.mark.slow
 def test_five_node_needs_a_hundredth_of_the_papers_bytes(fly, five_node):
     paper = fly(five_node, ticks=20000)
     quiet = verified(fly(five_node, ticks=20000, gains="sampled", precision="float16", tolerance=0.02))
@@ -47,6 +48,7 @@ def test_five_node_needs_a_hundredth_of_the_papers_bytes(fly, five_node):
     assert 0.019 < cost["silence"] / cost["optimal"] <= 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edges", "options"),
     [
@@ -66,6 +68,7 @@ def test_without_noise_the_certificate_is_the_excess_really_paid(fly, edges, opt
     assert (costs(quiet) - costs(plain)).mean() == pytest.approx(quiet.summary["cost"]["silence"], 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["delayed", "current"])
 def test_on_common_noise_the_certificate_is_the_excess_really_paid(fly, estimator):
     problem = swarmlqg.load("five_node", gains="sampled", estimator=estimator)
@@ -110,6 +113,7 @@ def test_after_a_lost_refresh_the_held_request_fades(fly):
     assert any("certificate for silence does not apply" in text for text in run.summary["caveats"])
 
 
+@pytest.mark.slow
 def test_it_composes_with_outside_plants_routes_limits_and_a_free_leader(fly):
     problem = pendulums(RING, tolerance=0.02)
     assert_same_flight(fly(problem, ticks=400), verified(fly(problem, ticks=400, plants={"*": linear()})))
@@ -123,6 +127,7 @@ def test_it_composes_with_outside_plants_routes_limits_and_a_free_leader(fly):
     verified(fly(swarmlqg.load("braking", tolerance=0.02)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["4:kill:1500", "1:skip:1023", "1:skip:2047"])
 def test_a_restart_gives_the_same_bits(swarm, fly, five_node, tmp_path, fault):
     options = {"gains": "sampled", "tolerance": 0.02, "precision": "float16", "ticks": 3000}
@@ -141,6 +146,7 @@ def test_a_dead_sender_is_not_held_for_ever(swarm, tmp_path):
     assert any("certificate for silence does not apply" in text for text in summary["caveats"])
 
 
+@pytest.mark.slow
 def test_it_resumes_with_the_same_bits_and_verify_sees_a_false_account(fly):
     whole, cut = (fly(pendulums(RING), ticks=2500, tolerance=0.02, protocol="innovation") for _ in range(2))
     file = cut.path / "blocks.bin"

@@ -54,6 +54,7 @@ def carts(**keys):
     return swarmlqg.build(agents, CHAIN, cost, dt=0.01, **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edges", "protocol", "estimator"),
     [
@@ -71,6 +72,7 @@ def test_a_simulator_of_the_model_flies_like_the_built_in_one(fly, edges, protoc
     assert_same_flight(fly(problem, ticks=300, simulator=World), fly(problem, ticks=300))
 
 
+@pytest.mark.slow
 def test_a_route_to_a_horizon_in_measures_in_world(fly):
     class Outdoors(World):
         measures_in_world = True
@@ -92,6 +94,7 @@ def test_a_route_to_a_horizon_in_measures_in_world(fly):
     )
 
 
+@pytest.mark.slow
 def test_clipped_inputs_and_missing_measurements_act_as_with_separate_plants(fly):
     class Patchy(linear(limit=0.3)):
         tick = 0
@@ -127,6 +130,7 @@ def failing(method, fault):
     return type("Failing", (World,), {method: at_tick_20})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulator", "message"),
     [
@@ -176,6 +180,7 @@ class Still:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "message"), [("kill", "was killed"), ("freeze", "was silent for 3 s at")])
 def test_a_dead_agent_is_blamed_and_not_the_simulator(swarm, tmp_path, fault, message):
     (tmp_path / "lab.py").write_text(MODULE)

@@ -72,6 +72,7 @@ def test_a_sound_summary_is_used_as_it_is(paced, caplog):
     assert not caplog.records
 
 
+@pytest.mark.slow
 def test_any_key_that_is_missing_or_of_a_wrong_type_is_named(folder, paced):
     text = (folder / "summary.json").read_text()
     for path, item in places(json.loads(text)):

@@ -26,6 +26,7 @@ def playback(y, columns):
     return Playback
 
 
+@pytest.mark.slow
 def test_the_first_command_runs_five_processes_and_sums_up(tmp_path):
     done = launch("swarm", "--graph", "five_node.yaml", cwd=tmp_path)
     assert "bundled example" in done.stderr
@@ -54,6 +55,7 @@ def test_the_first_command_runs_five_processes_and_sums_up(tmp_path):
     assert "verified: 60,000 ticks" in launch("verify", folder, cwd=tmp_path).stdout
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar_and_json_stays_clean(tmp_path):
     ours, theirs = pty.openpty()
     command = [LAUNCH, "swarm", "--graph", "five_node", "--realtime", "--duration", "1.5", "--json"]
@@ -89,6 +91,7 @@ def test_real_processes_answer_the_reference_measurements(fly, gains):
     np.testing.assert_allclose(np.hstack(list(run.u.values())), expected["u"], rtol=0, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_protocols_and_batches_agree_for_100000_ticks_on_unstable_plants(fly):
     problem = pendulums([(0, 1), (1, 2)])
     paper = fly(problem, ticks=100_000)
@@ -104,6 +107,7 @@ def test_a_batch_is_one_message_and_the_summary_says_so(fly, five_node, undistur
     assert "batched, 7 ticks" in " ".join(run.summary["caveats"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["diamond", "five_node"])
 def test_a_long_run_measures_the_predicted_cost(fly, name):
     cost = fly(swarmlqg.load(scenario(name)), ticks=400_000, batch=2000, protocol="input").summary["cost"]
@@ -111,6 +115,7 @@ def test_a_long_run_measures_the_predicted_cost(fly, name):
     assert abs(cost["measured"] - cost["predicted"]) < 3 * cost["stderr"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", [None, "input"])
 def test_a_cycle_runs_as_the_papers_merged_node(fly, protocol):
     from scipy.linalg import block_diag
@@ -170,6 +175,7 @@ def test_a_single_agent_a_disconnected_graph_and_discrete_time(fly):
     )
 
 
+@pytest.mark.slow
 def test_a_subscriber_that_joins_3_s_late_misses_nothing(swarm, tmp_path, undisturbed):
     summary = swarm("--ticks", 6000, faults="5:delay:subscribe").finish().summary
     assert summary["timing"]["startup_s"] > 3
@@ -202,6 +208,7 @@ def test_a_fast_leader_waits_for_a_slow_follower(fly, five_node, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transport", ["ipc", "tcp"])
 def test_two_swarms_at_once_do_not_meet(start, tmp_path, undisturbed, transport):
     common = ["swarm", "--graph", "five_node", "--ticks", 6000, "--transport", transport, "--json"]
@@ -227,6 +234,7 @@ def test_bad_options_exit_2_and_leave_nothing(tmp_path, options, message):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_what_cannot_fit_is_refused_up_front_with_the_numbers(fly, monkeypatch, start):
     from swarmlqg.runtime import capacity
 

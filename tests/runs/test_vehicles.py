@@ -37,6 +37,7 @@ def verified(run):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edges", [[(0, 1), (1, 2), (2, 0)], [{"from": 0, "to": 1, "delay": 0.03}, (1, 2)]])
 def test_bias_time_leaves_no_offset_under_a_steady_push(fly, edges):
     keys = {"disturbances": [{"agent": 0, "at": 0, "push": [0, 2], "duration": 99}], "estimator": "current"}
@@ -130,6 +131,7 @@ def test_gaps_go_through_the_time_varying_kalman_filter(fly):
     assert 0.9 < agent["innovation_ratio"] < 1.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "agent"), [({"gains": "continuous"}, {}), ({"estimator": "current"}, {"bias_time": 2, "P0": 1})]
 )
@@ -216,6 +218,7 @@ def test_a_simulated_agent_joins_from_x0_on_time_and_resumes_the_same(fly):
     assert_same_bits(whole, swarmlqg.resume(cut.path))
 
 
+@pytest.mark.slow
 def test_joining_waits_for_the_first_position(fly):
     late = with_gaps(lambda tick: [0] if tick < 20 or tick % 10 else [])
     run = verified(fly(carts(first={"x0": [1, 0]}, join_time=3), plants={"*": late}))
@@ -274,6 +277,7 @@ def test_joining_does_not_take_undeclared_world_coordinates_for_an_offset(fly):
         fly(carts(join_time=3), plants={1: linear(start=[15.01, 0])})
 
 
+@pytest.mark.slow
 def test_joining_needs_only_one_of_two_position_sensors(fly):
     problem = carts(first={"x0": [1, 0]}, C=[[1, 0], [1, 0]], join_time=3)
     run = verified(fly(problem, plants={"*": with_gaps(lambda _: [1])}))

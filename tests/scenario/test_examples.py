@@ -40,6 +40,7 @@ def test_each_example_runs(name, tmp_path):
     assert summary["cost"]["centralized"] < summary["cost"]["optimal"] < summary["cost"]["isolated"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FOR_BRIDGES)
 def test_the_examples_for_bridges_also_fly_without_them(name, tmp_path):
     run = swarmlqg.run(load(name), noise=0, out=tmp_path / "run")
@@ -64,6 +65,7 @@ def gaps(run):
     return -np.diff(places(run)[:, :, 0], axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["survey", "braking", "rendezvous"])
 def test_each_mission_verifies(missions, name):
     verdict = missions[name].verify()
@@ -120,6 +122,7 @@ def test_the_two_drives_differ_only_in_their_links():
     assert {key for key in clear | silent if clear.get(key) != silent.get(key)} == {"name", "edges"}
 
 
+@pytest.mark.slow
 def test_the_satellites_meet_only_with_links(missions, read, tmp_path):
     def misses(run):
         return np.array([run.x[name][-1] - run.x["target"][-1] for name in ("ahead", "behind")])
@@ -142,6 +145,7 @@ def test_the_rendezvous_is_the_built_in_satellite_in_its_plane():
     assert_allclose(planar.B, whole.B[np.ix_(plane, [1, 0])], rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "model"), list(zip(get_args(Shape), [*BUILT_IN, "uav"], strict=True)))
 def test_each_new_shape_and_model_runs(shape, model, read, tmp_path):
     problem = read(new_scenario(shape, 4, model))
@@ -237,6 +241,7 @@ def test_new_prints_or_writes(tmp_path):
         commands.new(agents=0)
 
 
+@pytest.mark.slow
 def test_the_schema_takes_the_examples_and_catches_mistakes(tmp_path):
     schema = json.loads(launch("schema", cwd=tmp_path).stdout)
     jsonschema.Draft202012Validator.check_schema(schema)

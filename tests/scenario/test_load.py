@@ -235,6 +235,7 @@ def test_a_thousand_agents_have_a_sparse_cost(read):
     assert problem.Q.nnz == 4 * 1023 + 2 * 2 * 1022  # the diagonal, and two positions both ways on each edge
 
 
+@pytest.mark.slow
 def test_a_plain_scenario_imports_no_file_libraries():
     heavy = {"networkx", "h5py", "scipy.io", "defusedxml", "control"}
     code = (
@@ -266,6 +267,7 @@ def test_notes_reach_the_logger_once(read, caplog):
         ]
 
 
+@pytest.mark.slow
 def test_the_command_prints_a_note_once_for_several_tick_lengths(tmp_path):
     (tmp_path / "s.yaml").write_text("model: uav\nagents: [a]")
     options = "--sweep --dt 0.01 --dt 0.02 --ticks 10 --precision float64"

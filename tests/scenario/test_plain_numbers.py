@@ -5,6 +5,7 @@ from collections import Counter
 import networkx as nx
 import numpy as np
 import pandas as pd
+import pytest
 
 from swarmlqg.agents.errors import InputError
 from swarmlqg.launch.scenario import build, load
@@ -35,6 +36,7 @@ def cause_of(error, causes):
     return next((cause for cause in causes if cause in str(error)), str(error))
 
 
+@pytest.mark.slow
 def test_matrices(tmp_path):
     rng, path, refused = np.random.default_rng(0), tmp_path / "m.csv", Counter()
     causes, rounds = ["counts up"], 72
@@ -55,6 +57,7 @@ def test_matrices(tmp_path):
     require_few(refused, rounds * len(WRITERS), causes, 0.01)
 
 
+@pytest.mark.slow
 def test_numbered_edge_lists(tmp_path):
     rng, path, refused = np.random.default_rng(0), tmp_path / "n.csv", Counter()
     causes, rounds = ["third agent", "index that pandas", "adjacency matrix"], 60

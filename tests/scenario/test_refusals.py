@@ -187,6 +187,7 @@ def test_a_large_sparse_cost_is_judged_as_a_whole(diagonal, definite):
             build(range(200), (), {"Q": Q, "R": 1}, model="uav")
 
 
+@pytest.mark.slow
 def test_the_command_exits_2_and_starts_nothing(tmp_path):
     (tmp_path / "s.yaml").write_text(GOOD.replace("V: 2", "V: 0"))
     done = launch("swarm", "--graph", "s.yaml", "--json", cwd=tmp_path, code=2)

@@ -167,6 +167,7 @@ def test_a_graph_as_a_list(tmp_path, how):
         assert {(e.source, e.target, e.delay) for e in problem.edges} == expected, seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ADJACENCY_WRITERS)
 def test_a_graph_as_a_matrix(tmp_path, how):
     suffix, write = ADJACENCY_WRITERS[how]
@@ -185,6 +186,7 @@ def test_a_graph_as_a_matrix(tmp_path, how):
             load(path, model="car")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["array", "pandas", "save -ascii"])
 def test_single_precision_products_are_semidefinite(tmp_path, how):
     lifted = 0
@@ -243,6 +245,7 @@ def mutated(data, rng):
     return data
 
 
+@pytest.mark.slow
 def test_mutated_text_never_ends_in_a_traceback(tmp_path, rounds=12):
     samples = [path for path in (DATA / "files").iterdir() if path.suffix not in (".mat", ".xlsx")]
     samples.append(DATA / "files" / "octave_types.mat")

@@ -84,6 +84,7 @@ def cluster():
         yield cluster
 
 
+@pytest.mark.slow
 def test_the_results_are_the_same_though_a_worker_is_killed(cluster, carts, tmp_path):
     doomed, folder = cluster.worker("--no-nanny")
     cluster.await_workers(2)
@@ -115,6 +116,7 @@ def test_a_module_that_only_this_machine_has_is_sent_along(cluster, carts, tmp_p
     assert not rows[0]["failed"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ending", "code"), [("terminate", 143), ("kill", -9)])
 def test_the_workers_stop_when_the_study_does(cluster, start, ending, code):
     command = start("--ticks", 10**9, "--scheduler", cluster.address)
@@ -124,6 +126,7 @@ def test_the_workers_stop_when_the_study_does(cluster, start, ending, code):
     until(lambda: not ours(cluster.first[0]), "the worker's processes to end", 30 if code < 0 else 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("files", "has"),
     [

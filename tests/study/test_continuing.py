@@ -15,6 +15,7 @@ def logged(tmp_path):
     return log.read_text().split("\n")[:-1] if log.exists() else []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_it_goes_on_after_a_signal_without_repeating_a_run(start, carts, tmp_path, number, code):
     command = start("--vary", "loss=0,0.1", "--seeds", 5000, "--trajectories")
@@ -48,6 +49,7 @@ def test_a_signal_ends_a_long_run(start, tmp_path):
     assert logged(tmp_path) == []
 
 
+@pytest.mark.slow
 def test_seeds_and_trajectories_can_be_added(carts, tmp_path):
     study = partial(swarmlqg.study, carts(), out=tmp_path / "study")
     two, three = study(seeds=2), study(seeds=3)

@@ -21,6 +21,7 @@ def mine(spec, gain=1):
 """
 
 
+@pytest.mark.slow
 def test_each_controller_is_its_single_run_and_is_set_against_the_first(carts, tmp_path):
     from swarmlqg.controllers import Consensus
 
@@ -56,6 +57,7 @@ def test_a_wrong_controller_is_refused_before_any_run(carts, vary, message):
         swarmlqg.study(carts(), vary)
 
 
+@pytest.mark.slow
 def test_the_command_finds_a_controller_here_and_sees_it_change(carts, tmp_path):
     (tmp_path / "own.py").write_text(OWN)
     command = ["study", "--graph", carts(), "--controller", "2=own:mine", "--vary", "controller.gain=1,2"]

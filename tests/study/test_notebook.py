@@ -12,6 +12,7 @@ result
 """
 
 
+@pytest.mark.slow
 def test_a_real_kernel_shows_the_table_the_figure_and_the_frame(carts, tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     carts()

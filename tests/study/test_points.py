@@ -20,6 +20,7 @@ EDGE = "edges: [[1, 2]]"
 ROUTE = "route: [[0, 0], [2, 3]]"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("vary", "change", "options"),
     [
@@ -137,6 +138,7 @@ def test_a_key_with_no_effect_on_the_runs_is_noted(carts):
     assert "models.uav.lag=1 changes nothing in this scenario" in notes
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(carts, tmp_path):
     (tmp_path / "script.py").write_text(
         f"import json, swarmlqg\nprint(json.dumps(swarmlqg.study({str(carts())!r}, seeds=4, cores=6).rows))"

@@ -12,6 +12,7 @@ from support import launch
 from swarmlqg.launch.study import runs
 
 
+@pytest.mark.slow
 def test_intervals_and_differences_are_scipys(carts, tmp_path):
     from scipy import stats
 
@@ -40,6 +41,7 @@ def test_intervals_and_differences_are_scipys(carts, tmp_path):
     assert drawn == [[[0, means[0]], [0.5, means[1]]], [[0, means[2]], [0.5, means[3]]]]
 
 
+@pytest.mark.slow
 def test_failed_runs_are_counted_and_leave_no_mean(carts, tmp_path):
     problem = swarmlqg.load(carts())
     peaks = [abs(swarmlqg.run(problem, seed=s, out=tmp_path / str(s)).x["1"]).max() for s in (7, 8, 9)]
@@ -55,6 +57,7 @@ def test_failed_runs_are_counted_and_leave_no_mean(carts, tmp_path):
     assert [text.get_text() for text in result.figure().axes[0].texts] == ["1 failed"]
 
 
+@pytest.mark.slow
 def test_the_command_shows_refused_points_beside_the_others(carts, tmp_path):
     vary = ["--vary", "gains=sampled,continuous", "--vary", "estimator=delayed,current"]
     vary += ["--vary", "agents.2.A=[[0, 1], [0, -1]],[[1, 0], [0, -1]]"]  # no input reaches the second's mode

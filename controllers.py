@@ -25,7 +25,7 @@ class Consensus:
     def __init__(self, spec: ControllerSpec, gain: float = 0.7, coupling: float = 0.6) -> None:
         self.message_size = len(spec.A)
         self._F, self._coupling = gain * spec.F, coupling
-        self._heard = {name: np.zeros(len(spec.A)) for name in spec.hears}
+        self._heard: dict[str, Array] = {name: np.zeros(len(spec.A)) for name in spec.hears}
 
     def message(self, now: Observation) -> Array:
         return now.estimate - now.r

@@ -66,7 +66,9 @@ class Crazyflie:
         self._spec = spec
         self._x: Array = np.array(spec.x0, dtype=float)
         self._noise = self._draw()
-        self._on_the_way = deque([np.zeros(4)] * math.ceil(spec.latency / spec.dt * (1 - 1e-12)))
+        self._on_the_way: deque[Array] = deque(
+            [np.zeros(4)] * math.ceil(spec.latency / spec.dt * (1 - 1e-12))
+        )
         self._motors: Array = np.zeros(4)
 
     def measure(self) -> Array:

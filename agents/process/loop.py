@@ -51,6 +51,7 @@ class _NewEpoch(Exception):
 
 def _stride(plan: Plan, rules: SharedSettings, outside: bool) -> int:
     """How many ticks an agent takes before it looks at its sockets again."""
+    # A coordinator of an earlier release does not say who `answers`.
     on_cycle = {link.source for link in plan.inlinks} & {member.name for member in plan.descendants}
     if rules.realtime or outside or on_cycle or any(member.answers for member in plan.descendants):
         return 1

@@ -51,10 +51,8 @@ class Stepper(ABC):
             rules.block if rules.realtime else min(rules.block, -(-CHUNK // rules.batch) * rules.batch)
         )
         # Neighbours with a controller of the user's own get its estimate, on a topic after the law's.
-        self._overheard, end = (
-            bool(plan.listeners) and not plan.own_controller,
-            law.parts[-1].stop if law.parts else 0,
-        )
+        self._overheard = bool(plan.listeners) and not plan.own_controller
+        end = law.parts[-1].stop if law.parts else 0
         self.parts = [part for part, j in zip(law.parts, plan.descendants[1:], strict=False) if j.asked]
         self.parts += [slice(end, end + law.n)] * self._overheard
         # A batch holds the messages of ticks that have been run already.
@@ -87,9 +85,7 @@ class Stepper(ABC):
         self._s, self._pushed, self._x, self._inbox, self._drive, *others = spans([*state, inbox, *drives])
         self._push, self._nominal, self._excess, self._miss, self._given = others
         self._nominal_states = np.zeros((self.chunk, len(plan.own_model.A)))  # for the envelope
-        self._references = np.zeros(
-            (self.chunk, 2 * law.n + law.m)
-        )  # x̄, r and u_r, for the user's controller
+        self._references = np.zeros((self.chunk, 2 * law.n + law.m))  # x̄, r and u_r
         self._missing = np.zeros((self.chunk, len(plan.model.C)), bool)  # what the filter did without
 
         self._announce = None
